@@ -1,0 +1,23 @@
+"""Copulas as scikit-learn estimators, and clustering built on them."""
+
+from skcopula.families._independence import IndependenceCopula
+from skcopula.families.archimedean._clayton import ClaytonCopula
+from skcopula.families.archimedean._frank import FrankCopula
+from skcopula.families.archimedean._gumbel import GumbelCopula
+from skcopula.families.archimedean._joe import JoeCopula
+from skcopula.families.elliptical._gaussian import GaussianCopula
+from skcopula.families.elliptical._student import StudentCopula
+from skcopula.margins._pseudo_observations import PseudoObservations
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ClaytonCopula",
+    "FrankCopula",
+    "GaussianCopula",
+    "GumbelCopula",
+    "IndependenceCopula",
+    "JoeCopula",
+    "PseudoObservations",
+    "StudentCopula",
+]

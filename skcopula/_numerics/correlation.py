@@ -1,0 +1,156 @@
+"""Correlation matrices: patterns, repair, maximum likelihood and shrinkage."""
+
+import numpy as np
+from scipy import linalg, optimize, special
+
+from skcopula._numerics.ranks import normalise_products
+from skcopula._numerics.solvers import maximise_scalar
+from skcopula._typing import Floats
+
+STRUCTURES = ("unstructured", "exchangeable", "ar1")
+# Estimates stay this far from singular, so that densities keep eight digits.
+SMALLEST_EIGENVALUE = 1e-8
+
+
+def patterned_matrix(structure: str, value: float, dim: int) -> Floats:
+    """Return the AR(1) matrix of ``value``, or else the one of equal correlations."""
+    lags = np.abs(np.subtract.outer(np.arange(dim), np.arange(dim)))
+    return float(value) ** (lags if structure == "ar1" else np.minimum(lags, 1))
+
+
+def pattern_bounds(structure: str, dim: int) -> tuple[float, float]:
+    """Return the range in which a patterned matrix is safely positive definite."""
+    high = 1 - SMALLEST_EIGENVALUE
+    return (-high if structure == "ar1" else -high / (dim - 1)), high
+
+
+def is_nearly_singular(correlation: Floats) -> bool:
+    """Tell whether an estimate has stopped at the edge of the admissible matrices."""
+    return bool(np.linalg.eigvalsh(correlation)[0] < 4 * SMALLEST_EIGENVALUE)
+
+
+def repair(matrix: Floats) -> Floats:
+    """Return a positive definite correlation matrix close to a symmetric one.
+
+    A negative eigenvalue shows how large the estimation error is, so every
+    eigenvalue is raised to that size. The nearest matrix would be singular, and give
+    almost every row a density of zero.
+    """
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] >= SMALLEST_EIGENVALUE:
+        return matrix
+    floor = max(-values[0], SMALLEST_EIGENVALUE)
+    return normalise_products((vectors * np.maximum(values, floor)) @ vectors.T)
+
+
+def inverse_cholesky(matrix: Floats) -> Floats:
+    """Return the lower triangular W for which W·matrix·Wᵀ is the identity."""
+    return linalg.lapack.dtrtri(np.linalg.cholesky(matrix), lower=1)[0]
+
+
+def normal_log_likelihood(correlation: Floats, scatter: Floats) -> float:
+    """Return −½(log det R + tr R⁻¹S), or −inf where R is not positive definite."""
+    try:
+        whitener = inverse_cholesky(correlation)
+    except np.linalg.LinAlgError:
+        return -np.inf
+    trace = np.sum((whitener @ scatter) * whitener)
+    return float(np.log(np.diag(whitener)).sum() - 0.5 * trace)
+
+
+def likeliest_correlation(
+    scatter: Floats, structure: str, start: Floats | None = None
+) -> tuple[Floats, bool]:
+    """Maximise the normal likelihood over the correlation matrices of a structure.
+
+    ``scatter`` is the mean of z·zᵀ. Scaling it to a unit diagonal gives the maximum
+    only if its diagonal is one already. Also returns whether the search converged.
+    """
+    scales = np.sqrt(np.maximum(np.diag(scatter), SMALLEST_EIGENVALUE))
+    normalised = repair(normalise_products(scatter))
+    scatter = normalised * np.outer(scales, scales)
+    if len(scatter) == 2:
+        return _likeliest_pair(scatter), True
+    if structure != "unstructured":
+        return _likeliest_pattern(scatter, structure, normalised), True
+    starts = [normalised] if start is None else [normalised, start]
+    best_start = max(starts, key=lambda matrix: normal_log_likelihood(matrix, scatter))
+    return _fisher_scoring(scatter, best_start)
+
+
+def _likeliest_pair(scatter: Floats) -> Floats:
+    squares, product = np.trace(scatter), scatter[0, 1]
+    roots = np.roots([-1.0, product, 1 - squares, product]).real
+    roots = np.clip(roots, *pattern_bounds("exchangeable", 2))
+    deviances = np.log1p(-(roots**2)) + (squares - 2 * roots * product) / (1 - roots**2)
+    return patterned_matrix("exchangeable", roots[deviances.argmin()], 2)
+
+
+def _likeliest_pattern(scatter: Floats, structure: str, guess: Floats) -> Floats:
+    dim = len(scatter)
+    low, high = pattern_bounds(structure, dim)
+
+    def matrix_at(logit: float) -> Floats:
+        return patterned_matrix(structure, low + (high - low) * special.expit(logit), dim)
+
+    share = (np.diag(guess, 1).mean() - low) / (high - low)
+    best = maximise_scalar(
+        lambda logit: normal_log_likelihood(matrix_at(logit), scatter),
+        special.logit(np.clip(share, 0.01, 0.99)),
+        (-19.0, 19.0),
+        feasible=0.0,
+        spacing=1e-3,
+    )
+    return matrix_at(best)
+
+
+def _fisher_scoring(scatter: Floats, correlation: Floats) -> tuple[Floats, bool]:
+    """Iterate R ← S + RΛR, with the diagonal Λ that keeps the diagonal of R at one."""
+    value = normal_log_likelihood(correlation, scatter)
+    shortfall = 1 - np.diag(scatter)
+    for _ in range(1000):
+        multipliers = np.linalg.solve(correlation**2, shortfall)
+        direction = scatter + (correlation * multipliers) @ correlation - correlation
+        direction = (direction + direction.T) / 2
+        np.fill_diagonal(direction, 0.0)
+        # Full steps overshoot when the diagonal of S is far from one.
+        gain, step = 0.0, np.zeros_like(direction)
+        for length in 0.5 ** np.arange(20):
+            trial = normal_log_likelihood(correlation + length * direction, scatter)
+            if trial - value > gain:
+                gain, step = trial - value, length * direction
+            elif gain > 0 or abs(trial - value) < 1e-13:
+                break
+        correlation, value = correlation + step, value + gain
+        if gain < 1e-13:
+            return correlation, True
+    return correlation, False
+
+
+def wishart_evidence(eigenvalues: Floats, n_rows: float, prior_rows: float) -> float:
+    """Return the log marginal likelihood of rows under an inverse-Wishart prior.
+
+    ``eigenvalues`` belong to the rows' mean scatter, whitened by the prior's mean.
+    The prior weighs as much as ``prior_rows`` rows. Terms in ``n_rows`` alone are
+    left out.
+    """
+    dim = len(eigenvalues)
+    halves = (prior_rows + dim + 1 - np.arange(dim)) / 2
+    gammas = special.gammaln(halves + n_rows / 2) - special.gammaln(halves)
+    stretch = np.log1p(n_rows * np.maximum(eigenvalues, 0.0) / prior_rows).sum()
+    return float(
+        gammas.sum()
+        - 0.5 * n_rows * dim * np.log(prior_rows / 2)
+        - 0.5 * (n_rows + prior_rows + dim + 1) * stretch
+    )
+
+
+def likeliest_shrinkage(scatter: Floats, n_rows: float) -> float:
+    """Return the shrinkage toward the identity that makes the data most probable."""
+    eigenvalues = np.linalg.eigvalsh(normalise_products(scatter))
+    result = optimize.minimize_scalar(
+        lambda logit: -wishart_evidence(eigenvalues, n_rows, n_rows * np.exp(logit)),
+        bounds=(-9.0, 9.0),
+        method="bounded",
+    )
+    return float(special.expit(result.x))

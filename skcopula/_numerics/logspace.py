@@ -1,0 +1,91 @@
+"""Arithmetic on logarithms, accurate where the numbers themselves would not be."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skcopula._typing import Floats
+
+# Below this logarithm, x and log(1 + x) are the same float.
+_NEGLIGIBLE = -37.0
+
+
+@np.errstate(divide="ignore")
+def log_or_minus_inf(x: Floats | float) -> Floats:
+    """Return log(x) for x ≥ 0, with no warning at zero."""
+    return np.log(np.asarray(x))
+
+
+@np.errstate(divide="ignore")
+def log1mexp(x: Floats) -> Floats:
+    """Return log(1 − eˣ) for x ≤ 0."""
+    return np.where(x > -0.693, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+def softplus(x: Floats) -> Floats:
+    """Return log(1 + eˣ)."""
+    return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def log_softplus(x: Floats) -> Floats:
+    """Return log(log(1 + eˣ))."""
+    return np.where(x < _NEGLIGIBLE, x, log_or_minus_inf(softplus(x)))
+
+
+def log_cosh(x: Floats) -> Floats:
+    """Return log(cosh(x)), with full relative accuracy near zero."""
+    size = np.abs(x)
+    capped = np.minimum(size, 300.0)
+    return 0.5 * np.log1p(np.sinh(capped) ** 2) + (size - capped)
+
+
+@np.errstate(over="ignore")
+def log_exponential_cdf(log_x: Floats) -> Floats:
+    """Return log(1 − e⁻ˣ) from log(x)."""
+    return np.where(log_x < _NEGLIGIBLE, log_x, log1mexp(-np.exp(log_x)))
+
+
+def log_neg_log(log_p: Floats, log_complement: Floats) -> Floats:
+    """Return log(−log p) from log p and log(1 − p), even where p rounds to one."""
+    return np.where(
+        log_complement < _NEGLIGIBLE, log_complement, log_or_minus_inf(-log_p)
+    )
+
+
+def logsumexp(terms: Floats, axis: int = -1) -> Floats:
+    """Return log Σ exp(terms), without the per-call overhead of SciPy's version."""
+    peak = terms.max(axis=axis, keepdims=True)
+    peak[~np.isfinite(peak)] = 0.0
+    with np.errstate(over="ignore"):
+        total = np.exp(terms - peak).sum(axis=axis)
+    return log_or_minus_inf(total) + np.squeeze(peak, axis=axis)
+
+
+def log_polynomial(log_coefficients: Floats, log_x: Floats) -> Floats:
+    """Return log Σⱼ cⱼ·xʲ, for j from 1 and non-negative coefficients."""
+    if len(log_coefficients) == 1:
+        return log_coefficients[0] + log_x
+    powers = np.arange(1, len(log_coefficients) + 1)
+    terms = np.multiply.outer(powers, log_x)
+    terms += log_coefficients.reshape(-1, *[1] * np.ndim(log_x))
+    return logsumexp(terms, axis=0)
+
+
+def log_triangle_row(
+    order: int,
+    stay: Callable[[int, Floats], Floats],
+    advance: Callable[[int, Floats], Floats | float],
+) -> Floats:
+    """Return the logarithms of row ``order`` of a Pascal-like triangle.
+
+    Row 1 is ``[1]``. Entry j of row k passes ``stay(k, j)`` times itself to entry j
+    of the next row and ``advance(k, j)`` times itself to entry j + 1. Both factors
+    are non-negative, so nothing cancels.
+    """
+    row = np.zeros(1)
+    for k in range(1, order):
+        j = np.arange(1.0, k + 1)
+        stayed = np.append(row + log_or_minus_inf(stay(k, j)), -np.inf)
+        advanced = np.append(-np.inf, row + log_or_minus_inf(advance(k, j)))
+        row = np.logaddexp(stayed, advanced)
+    return row

@@ -1,0 +1,285 @@
+"""The one door for input: tables, weights, points, seeds and parameters."""
+
+import datetime
+import functools
+import numbers
+import warnings
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import check_array
+from sklearn.utils.validation import validate_data
+
+from skcopula._typing import Floats, Mask, Seed, Table
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+_NOT_NUMBERS = {
+    "U": "text",
+    "S": "text",
+    "T": "text",
+    "M": "dates",
+    "m": "durations",
+}
+
+
+def all_or_nothing(fit: Method) -> Method:
+    """Make a ``fit`` start afresh, and leave the estimator as it was if it fails."""
+
+    @functools.wraps(fit)
+    def guarded(self: Any, *args: Any, **kwargs: Any) -> Any:
+        before = dict(vars(self))
+        for name in before:
+            if name.endswith("_") and not name.startswith("_"):
+                delattr(self, name)
+        try:
+            return fit(self, *args, **kwargs)
+        except BaseException:
+            vars(self).clear()
+            vars(self).update(before)
+            raise
+
+    return cast(Method, guarded)
+
+
+def column_names(source: Any) -> Sequence[Any] | None:
+    """Return the column names of a data frame or a fitted estimator, if it has any."""
+    names = getattr(source, "feature_names_in_", getattr(source, "columns", None))
+    return None if names is None else list(names)
+
+
+def name_column(index: int, names: Sequence[Any] | None) -> str:
+    """Return the words by which messages refer to a column."""
+    name = index if names is None else names[index]
+    return f"column {str(name)!r}" if isinstance(name, str) else f"column {name}"
+
+
+def _describe_non_numbers(column: Any) -> str | None:
+    """Say what a column holds, if that is text, dates or categories."""
+    if str(column.dtype).lower().startswith(("categor", "enum")):
+        return "categories"
+    values = np.asarray(column)
+    if values.dtype.kind in "US":
+        # NumPy turns a whole table into text if one entry is; find that entry first.
+        return None if _reads_as_numbers(values) else "text"
+    if values.dtype.kind != "O":
+        return _NOT_NUMBERS.get(values.dtype.kind)
+    for kind in set(map(type, values)):
+        if issubclass(kind, str | bytes):
+            return "text"
+        if issubclass(kind, datetime.date | datetime.time | np.datetime64):
+            return "dates"
+        if issubclass(kind, datetime.timedelta | np.timedelta64):
+            return "durations"
+    return None
+
+
+def _reads_as_numbers(text: Any) -> bool:
+    try:
+        text.astype(float)
+    except ValueError:
+        return False
+    return True
+
+
+def _refuse_non_numbers(X: Table) -> None:
+    names = column_names(X)
+    if names is not None and hasattr(X, "dtypes"):
+        columns = [
+            X.iloc[:, j] if hasattr(X, "iloc") else X[name]
+            for j, name in enumerate(names)
+        ]
+    else:
+        array = np.asarray(X)
+        if array.ndim != 2 or array.dtype.kind in "biufc":
+            return
+        columns = list(array.T)
+    for index, column in enumerate(columns):
+        content = _describe_non_numbers(column)
+        if content is not None:
+            raise ValueError(
+                f"Found {content} in {name_column(index, names)}, but only numbers can "
+                "be modelled. Drop the column or convert it to numbers."
+            )
+
+
+def _refuse_entries(
+    bad: Mask, values: Floats, names: Sequence[Any] | None, cure: str
+) -> None:
+    """Raise for the first flagged entry, naming its value, column and row."""
+    if bad.any():
+        column = int(bad.any(axis=0).argmax())
+        row = int(bad[:, column].argmax())
+        value = values[row, column]
+        shown = "NaN" if np.isnan(value) else f"{value:.17g}"
+        raise ValueError(
+            f"Found {shown} in {name_column(column, names)}, row {row}. {cure}"
+        )
+
+
+def check_numbers(X: Table, estimator: Any = None, **limits: int) -> Floats:
+    """Return a table as a 2-D array of finite floats, or say what is wrong with it."""
+    if not sparse.issparse(X):
+        _refuse_non_numbers(X)
+    values = check_array(
+        X, dtype=np.float64, ensure_all_finite=False, estimator=estimator, **limits
+    )
+    if np.ma.isMaskedArray(X):
+        values = np.where(np.ma.getmaskarray(X), np.nan, values)
+    cure = "Every value must be finite: drop or impute such rows first."
+    _refuse_entries(~np.isfinite(values), values, column_names(X), cure)
+    return values
+
+
+def check_new_rows(estimator: Any, X: Table) -> Floats:
+    """Validate a table against the columns that a fitted estimator has seen."""
+    if column_names(X) is not None:  # wrong names explain most other faults
+        validate_data(estimator, X, reset=False, skip_check_array=True)
+        return check_numbers(X, estimator)
+    values = check_numbers(X, estimator)
+    validate_data(estimator, values, reset=False, skip_check_array=True)
+    return values
+
+
+def check_training_rows(
+    estimator: Any, X: Table, sample_weight: Any, min_columns: int = 1
+) -> tuple[Floats, Floats]:
+    """Validate the arguments of ``fit``, and record the columns on the estimator."""
+    values = check_numbers(
+        X, estimator, ensure_min_samples=2, ensure_min_features=min_columns
+    )
+    described = values if column_names(X) is None else X
+    validate_data(estimator, described, reset=True, skip_check_array=True)
+    return values, check_weights(sample_weight, len(values))
+
+
+def check_weights(sample_weight: Any, n_rows: int) -> Floats:
+    """Return one weight a row, as a count of repeats.
+
+    Positive weights that average less than one cannot be counts. They are taken as
+    relative and scaled to average one, or weights that sum to one would make ranks
+    and information criteria treat the table as a single row.
+    """
+    if sample_weight is None:
+        return np.ones(n_rows)
+    try:
+        weights = np.array(np.asarray(sample_weight), dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"sample_weight must hold numbers: {error}") from error
+    if weights.ndim == 0:
+        weights = np.full(n_rows, weights)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}; give one weight for each of "
+            f"the {n_rows} rows."
+        )
+    if not np.all(np.isfinite(weights) & (weights >= 0)):
+        raise ValueError("sample_weight must be finite and not negative.")
+    if not weights.any():
+        raise ValueError("sample_weight is zero for all rows; one must be positive.")
+    return weights / min(1.0, weights[weights > 0].mean())
+
+
+def drop_weightless(X: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Remove the rows of weight zero, which must not influence anything."""
+    kept = weights > 0
+    return (X, weights) if kept.all() else (X[kept], weights[kept])
+
+
+def check_variation(
+    X: Floats, names: Sequence[Any] | None, consequence: str | None = None
+) -> Mask:
+    """Flag constant columns: raise, or warn of the ``consequence`` if one is given."""
+    constant = X.min(axis=0) == X.max(axis=0)
+    if constant.any():
+        listed = ", ".join(name_column(int(j), names) for j in np.flatnonzero(constant))
+        finding = f"Found a constant value in {listed}"
+        if consequence is None:
+            raise ValueError(
+                f"{finding}, so there is no dependence to estimate. Drop such columns, "
+                "for example with VarianceThreshold."
+            )
+        warnings.warn(f"{finding}. {consequence}", UserWarning, stacklevel=4)
+    return constant
+
+
+def check_unit_cube(values: Floats, names: Sequence[Any] | None, cure: str) -> None:
+    """Refuse values outside [0, 1], which are most likely raw data."""
+    cure = f"Expected points of the unit cube, with values in [0, 1]. {cure}"
+    _refuse_entries((values < 0) | (values > 1), values, names, cure)
+
+
+def check_off_faces(values: Floats, names: Sequence[Any] | None) -> None:
+    """Refuse exact zeros and ones, where most densities are zero or infinite."""
+    cure = (
+        "A copula cannot be fitted to values of exactly 0 or 1. Divide ranks by n + 1 "
+        'rather than n, or use margins="empirical".'
+    )
+    _refuse_entries((values == 0) | (values == 1), values, names, cure)
+
+
+def check_points(estimator: Any, points: Table) -> tuple[Floats, bool]:
+    """Validate the argument of a SciPy-style method; also say if it was one point."""
+    single = not sparse.issparse(points) and np.ndim(points) == 1
+    if single:
+        points = np.asarray(points)[None, :]
+    if hasattr(estimator, "feature_names_in_") and column_names(points) is not None:
+        return check_new_rows(estimator, points), single
+    values = check_numbers(points, estimator)
+    expected = getattr(estimator, "n_features_in_", values.shape[1])
+    if values.shape[1] != expected:
+        raise ValueError(
+            f"The points have {values.shape[1]} columns, but this "
+            f"{type(estimator).__name__} was fitted to {expected}."
+        )
+    return values, single
+
+
+def check_generator(random_state: Seed) -> np.random.Generator:
+    """Return a generator. A given one advances; NumPy's global state is never used."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31 - 1, size=4))
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return np.random.default_rng(random_state)
+    if _is_number(random_state, numbers.Integral) and random_state >= 0:
+        return np.random.default_rng(random_state)
+    raise ValueError(
+        "random_state must be None, a non-negative integer, a RandomState or a "
+        f"Generator; got {random_state!r}."
+    )
+
+
+def _is_number(value: Any, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def check_option(name: str, value: Any, options: Collection[Any]) -> None:
+    """Refuse a parameter that is not one of the options."""
+    if not isinstance(value, str | numbers.Real | None) or value not in options:
+        listed = ", ".join(map(repr, options))
+        raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+
+
+def check_integer(name: str, value: Any, minimum: int) -> int:
+    """Refuse a parameter that is not an integer of at least ``minimum``."""
+    if not _is_number(value, numbers.Integral) or value < minimum:
+        raise ValueError(
+            f"{name} must be an integer of at least {minimum}; got {value!r}."
+        )
+    return int(value)
+
+
+def check_real(
+    name: str, value: Any, low: float, high: float, context: str = ""
+) -> float:
+    """Refuse a parameter that is not a finite number in [low, high]."""
+    if not (
+        _is_number(value, numbers.Real) and np.isfinite(value) and low <= value <= high
+    ):
+        raise ValueError(
+            f"{name} must be a finite number from {low:g} to {high:g}{context}; "
+            f"got {value!r}."
+        )
+    return float(value)

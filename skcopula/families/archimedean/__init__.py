@@ -1,0 +1,1 @@
+"""Archimedean families, which share one core built on their generators."""

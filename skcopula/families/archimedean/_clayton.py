@@ -1,0 +1,109 @@
+"""The Clayton copula."""
+
+import numpy as np
+from scipy import special
+
+from skcopula._numerics import logspace
+from skcopula._numerics.points import ScorePoints, UnitPoints
+from skcopula._numerics.quadrature import tanh_sinh_rule
+from skcopula._typing import Floats
+from skcopula.families._one_parameter import OneParameterCopula
+from skcopula.families.archimedean._core import ArchimedeanLaw
+from skcopula._numerics.frailties import log_gamma
+
+
+class _ClaytonLaw(ArchimedeanLaw):
+    independence = 0.0
+    valid_range = (-1.0, np.inf)
+    search_range = (-0.5, 2000.0)  # the likelihood is unbounded below −½
+
+    def log_generator(self, points: UnitPoints) -> Floats:
+        log_size = np.log(abs(self.theta))
+        log_rise = logspace.log_exponential_cdf(log_size + points.log_neg_log)
+        return log_rise - log_size - max(self.theta, 0.0) * points.log_lower
+
+    def log_generator_slope(self, points: UnitPoints) -> Floats:
+        return -(1 + self.theta) * points.log_lower
+
+    def log_inverse(self, log_t: Floats, order: int) -> Floats:
+        log_scaled = np.log(abs(self.theta)) + log_t
+        if self.theta > 0:
+            return self._log_power(logspace.softplus(log_scaled), order)
+        return self._log_power(logspace.log1mexp(np.minimum(log_scaled, 0.0)), order)
+
+    def _log_power(self, log_base: Floats, order: int) -> Floats:
+        """Return the derivative's logarithm from log(1 + θt), −inf off the support."""
+        if self.theta == -1 and order > 1:
+            raise ValueError(
+                "ClaytonCopula with theta=-1 puts all its mass on the line u + v = 1, "
+                "so it has no density. Use a theta above -1."
+            )
+        outside = log_base == -np.inf
+        log_power = -(1 / self.theta + order) * np.where(outside, 0.0, log_base)
+        log_factor = np.log1p(self.theta * np.arange(order)).sum()
+        return np.where(outside, -np.inf, log_factor + log_power)
+
+    def logpdf(self, points: UnitPoints) -> Floats:
+        if self.theta > 0:
+            return super().logpdf(points)
+        # Near the corners 1 + θΣφ cancels, unless the larger power takes the −1.
+        powers = -self.theta * points.log_lower
+        small, large = powers.min(axis=1), powers.max(axis=1)
+        shortfall = logspace.log1mexp(large) - small
+        log_base = small + logspace.log1mexp(np.minimum(shortfall, 0.0))
+        slopes = self.log_generator_slope(points).sum(axis=1)
+        return self._log_power(log_base, 2) + slopes
+
+    def log_frailty(self, size: int, rng: np.random.Generator) -> Floats | None:
+        if self.theta < 0:
+            return None
+        return np.log(self.theta) + log_gamma(1 / self.theta, size, rng)
+
+    def conditional_quantile(self, given: UnitPoints, levels: Floats) -> Floats:
+        if self.theta > 0:
+            return super().conditional_quantile(given, levels)
+        if self.theta == -1:
+            return -given.scores[:, 0]
+        power = -self.theta / (1 + self.theta) * special.log_ndtr(levels)
+        log_drop = logspace.log1mexp(power) - self.theta * given.log_lower[:, 0]
+        return special.ndtri_exp(-logspace.log1mexp(log_drop) / self.theta)
+
+    def kendall_tau(self) -> float:
+        return self.theta / (self.theta + 2)
+
+    def spearman_rho(self) -> float:
+        if self.theta > 0:
+            return float(super().spearman_rho())
+        # C has a kink along the edge of its support, but E[UV] has a smooth integrand.
+        nodes, weights = tanh_sinh_rule()
+        first, levels = special.ndtri(np.meshgrid(nodes, nodes)).reshape(2, -1)
+        second = self.conditional_quantile(ScorePoints(first[:, None]), levels)
+        products = (special.ndtr(first) - 0.5) * (special.ndtr(second) - 0.5)
+        return float(12 * np.outer(weights, weights).ravel() @ products)
+
+    def tail_dependence(self) -> tuple[float, float]:
+        return (2 ** (-1 / self.theta) if self.theta > 0 else 0.0), 0.0
+
+    def cross_tail_dependence(self) -> tuple[float, float]:
+        return (1.0, 1.0) if self.theta == -1 else (0.0, 0.0)
+
+
+class ClaytonCopula(OneParameterCopula):
+    """Clayton copula: small values occur together, large ones do not.
+
+    θ ≥ 0, where 0 is independence and τ = θ/(θ + 2). Two columns also allow
+    −1 ≤ θ < 0, which gives a region near the origin a density of zero, so new rows
+    may score −inf; ``rotation=90`` or ``270`` has no such region. The likelihood is
+    searched from θ = −½ up, since it is unbounded below.
+
+    The generator is ``phi(u) = (u**-theta - 1) / theta``,
+    with inverse ``psi(t) = max(1 + theta * t, 0) ** (-1 / theta)``.
+
+    Examples
+    --------
+    >>> from skcopula import ClaytonCopula
+    >>> ClaytonCopula(theta=2, rotation=90).cdf([[0.3, 0.6]]).round(7)
+    array([0.0882613])
+    """
+
+    _law_type = _ClaytonLaw

@@ -1,0 +1,66 @@
+"""The Gumbel copula."""
+
+import numpy as np
+
+from skcopula._numerics.logspace import log_polynomial, log_triangle_row
+from skcopula._numerics.points import UnitPoints
+from skcopula._typing import Floats
+from skcopula.families._one_parameter import OneParameterCopula
+from skcopula.families.archimedean._core import ArchimedeanLaw
+from skcopula._numerics.frailties import log_positive_stable
+
+
+class _GumbelLaw(ArchimedeanLaw):
+    independence = 1.0
+    valid_range = (1.0, np.inf)
+    search_range = (1.0, 1000.0)
+
+    def log_generator(self, points: UnitPoints) -> Floats:
+        return self.theta * points.log_neg_log
+
+    def log_generator_slope(self, points: UnitPoints) -> Floats:
+        log_power = (self.theta - 1) * points.log_neg_log
+        return np.log(self.theta) + log_power - points.log_lower
+
+    def log_inverse(self, log_t: Floats, order: int) -> Floats:
+        theta = self.theta
+        log_root = log_t / theta
+        if order == 0:
+            return -np.exp(log_root)
+        # The derivative is ψ(t)·t^−order times a polynomial in t^(1/θ).
+        coefficients = log_triangle_row(
+            order,
+            stay=lambda k, j: (k - j) + j * (theta - 1) / theta,
+            advance=lambda k, j: 1 / theta,
+        )
+        polynomial = log_polynomial(coefficients - np.log(theta), log_root)
+        return polynomial - np.exp(log_root) - order * log_t
+
+    def log_frailty(self, size: int, rng: np.random.Generator) -> Floats:
+        return log_positive_stable(1 / self.theta, size, rng)
+
+    def kendall_tau(self) -> float:
+        return (self.theta - 1) / self.theta
+
+    def tail_dependence(self) -> tuple[float, float]:
+        return 0.0, 2 - 2 ** (1 / self.theta)
+
+
+class GumbelCopula(OneParameterCopula):
+    """Gumbel copula: large values occur together more than small ones.
+
+    θ ≥ 1, where 1 is independence and τ = 1 − 1/θ. It is also an extreme-value
+    copula. Negative dependence needs ``rotation=90`` or ``270``.
+
+    The generator is ``phi(u) = (-log(u)) ** theta``,
+    with inverse ``psi(t) = exp(-t ** (1 / theta))``.
+
+    Examples
+    --------
+    >>> from skcopula import GumbelCopula
+    >>> U = GumbelCopula(theta=2).rvs(2000, random_state=0)
+    >>> round(GumbelCopula().fit(U).theta_, 1)
+    2.0
+    """
+
+    _law_type = _GumbelLaw

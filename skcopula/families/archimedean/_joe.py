@@ -1,0 +1,70 @@
+"""The Joe copula."""
+
+import numpy as np
+
+from skcopula._numerics import logspace
+from skcopula._numerics.points import UnitPoints
+from skcopula._typing import Floats
+from skcopula.families._one_parameter import OneParameterCopula
+from skcopula.families.archimedean._core import ArchimedeanLaw
+from skcopula._numerics.frailties import log_gamma, log_geometric
+
+
+class _JoeLaw(ArchimedeanLaw):
+    independence = 1.0
+    valid_range = (1.0, np.inf)
+    search_range = (1.0, 2000.0)
+
+    def _log_gap(self, points: UnitPoints) -> Floats:
+        """Return log(1 − (1 − u)^θ)."""
+        log_hazard = logspace.log_neg_log(points.log_upper, points.log_lower)
+        return logspace.log_exponential_cdf(np.log(self.theta) + log_hazard)
+
+    def log_generator(self, points: UnitPoints) -> Floats:
+        log_power = self.theta * points.log_upper
+        return logspace.log_neg_log(self._log_gap(points), log_power)
+
+    def log_generator_slope(self, points: UnitPoints) -> Floats:
+        log_power = (self.theta - 1) * points.log_upper
+        return np.log(self.theta) + log_power - self._log_gap(points)
+
+    def log_inverse(self, log_t: Floats, order: int) -> Floats:
+        theta, t = self.theta, np.exp(log_t)
+        log_base = logspace.log_exponential_cdf(log_t)
+        if order == 0:
+            log_hazard = logspace.log_neg_log(log_base, -t)
+            return logspace.log_exponential_cdf(log_hazard - np.log(theta))
+        # The derivative is (1 − e⁻ᵗ)^(1/θ) times a polynomial in 1/(eᵗ − 1).
+        coefficients = logspace.log_triangle_row(
+            order, stay=lambda k, j: j, advance=lambda k, j: j - 1 + (theta - 1) / theta
+        )
+        polynomial = logspace.log_polynomial(coefficients, -t - log_base)
+        return polynomial + log_base / theta - np.log(theta)
+
+    def log_frailty(self, size: int, rng: np.random.Generator) -> Floats:
+        # Sibuya's law is geometric, with a Beta(1/θ, 1 − 1/θ) chance of success.
+        log_odds = log_gamma(1 / self.theta, size, rng)
+        log_odds -= log_gamma((self.theta - 1) / self.theta, size, rng)
+        return log_geometric(logspace.log_softplus(log_odds), rng)
+
+    def tail_dependence(self) -> tuple[float, float]:
+        return 0.0, 2 - 2 ** (1 / self.theta)
+
+
+class JoeCopula(OneParameterCopula):
+    """Joe copula: large values occur together, and small ones are nearly independent.
+
+    θ ≥ 1, where 1 is independence. Negative dependence needs ``rotation=90`` or
+    ``270``.
+
+    The generator is ``phi(u) = -log1p(-(1 - u) ** theta)``,
+    with inverse ``psi(t) = 1 - (-expm1(-t)) ** (1 / theta)``.
+
+    Examples
+    --------
+    >>> from skcopula import JoeCopula
+    >>> round(JoeCopula(theta=2).kendall_tau(), 4)
+    0.3551
+    """
+
+    _law_type = _JoeLaw

@@ -1,0 +1,1 @@
+"""Elliptical families, which share their correlation structures and fitting."""

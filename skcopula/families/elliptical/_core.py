@@ -1,0 +1,222 @@
+"""What the Gaussian and Student copulas share: a correlation matrix and its rules."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from skcopula import _validation as check
+from skcopula._law import CopulaLaw, PairValue
+from skcopula._numerics import correlation as matrices
+from skcopula._numerics.points import UnitPoints
+from skcopula._numerics.ranks import kendall_matrix, spearman_matrix
+from skcopula._typing import Floats, Integers, Mask
+from skcopula.base import BaseCopula
+from skcopula.families._one_parameter import METHODS
+
+Family = TypeVar("Family", bound="EllipticalCopula")
+
+
+@dataclass(frozen=True, eq=False)
+class EllipticalLaw(CopulaLaw):
+    """A law given by a positive definite correlation matrix."""
+
+    corr: Floats
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dim", len(self.corr))
+
+    @cached_property
+    def factor(self) -> Floats:
+        """The lower Cholesky factor of the correlation matrix."""
+        return np.linalg.cholesky(self.corr)
+
+    @cached_property
+    def whitener(self) -> Floats:
+        """The inverse of :attr:`factor`."""
+        return matrices.inverse_cholesky(self.corr)
+
+    @cached_property
+    def half_log_det(self) -> float:
+        """Half the log-determinant of the correlation matrix."""
+        return -float(np.log(np.diag(self.whitener)).sum())
+
+    def whiten(self, quantiles: Floats) -> Floats:
+        """Return uncorrelated rows, in column-major order."""
+        return (self.whitener @ quantiles.T).T
+
+    def marginal(self, columns: Integers) -> CopulaLaw:
+        return replace(self, corr=self.corr[np.ix_(columns, columns)])
+
+    def orthant(self, points: UnitPoints, above: Mask) -> Floats:
+        signs = np.where(above, -1.0, 1.0)
+        mirrored = replace(self, corr=self.corr * np.outer(signs, signs))
+        return np.exp(mirrored.logcdf(points.reflect(above)))
+
+    def _for_pairs(self, measure: Callable[[Floats], Floats]) -> PairValue:
+        """Apply a function of the correlation to the one pair, or to all pairs."""
+        values = measure(self.corr)
+        if self.dim == 2:
+            return float(values[0, 1])
+        np.fill_diagonal(values, 1.0)
+        return values
+
+    def kendall_tau(self) -> PairValue:
+        return self._for_pairs(lambda r: 2 / np.pi * np.arcsin(r))
+
+
+class EllipticalCopula(BaseCopula):
+    """Checks, structures, shrinkage and rank inversion of a correlation matrix."""
+
+    corr: Any
+    structure: str
+    shrinkage: float | str
+    method: str
+
+    @classmethod
+    def from_tau(cls: type[Family], tau: float, **params: Any) -> Family:
+        """Return the copula of this family that has a given Kendall's τ.
+
+        Parameters
+        ----------
+        tau : float
+            The τ of every pair, or of neighbours if ``structure="ar1"``.
+        **params
+            Other arguments of the constructor.
+
+        Returns
+        -------
+        copula
+            With ``corr`` given.
+        """
+        corr = float(np.sin(np.pi / 2 * check.check_real("tau", tau, -1, 1)))
+        copula = cls(**params).set_params(corr=corr)
+        copula._check_parameters(copula._default_dim())
+        return copula
+
+    def _default_dim(self) -> int:
+        if self.dim is None and np.ndim(self.corr) == 2:
+            return len(self.corr)
+        return super()._default_dim()
+
+    def _check_parameters(self, dim: int) -> None:
+        super()._check_parameters(dim)
+        check.check_option("method", self.method, METHODS)
+        check.check_option("structure", self.structure, matrices.STRUCTURES)
+        if not (isinstance(self.shrinkage, str) and self.shrinkage == "auto"):
+            check.check_real("shrinkage", self.shrinkage, 0, 1, ', or "auto"')
+        self._given_correlation(dim)
+
+    def _given_correlation(self, dim: int) -> Floats | None:
+        """Return ``corr`` as a matrix, refusing one that is no correlation matrix."""
+        if self.corr is None:
+            return None
+        if isinstance(self.corr, numbers.Real):
+            value = check.check_real("corr", self.corr, -1, 1)
+            matrix = matrices.patterned_matrix(self.structure, value, dim)
+        else:
+            matrix = _check_matrix(self.corr, dim, self.structure)
+        smallest = np.linalg.eigvalsh(matrix)[0]
+        if smallest < 1e-15 * dim:
+            raise ValueError(
+                f"corr must be positive definite, but for {dim} columns its smallest "
+                f"eigenvalue is {smallest:.3g}. Move the correlations toward zero, or "
+                "leave corr=None to estimate them."
+            )
+        return matrix
+
+    def _count_correlations(self, dim: int) -> int:
+        if self.corr is not None:
+            return 0
+        return dim * (dim - 1) // 2 if self.structure == "unstructured" else 1
+
+    def _choose_shrinkage(self, points: UnitPoints, weights: Floats) -> float:
+        dim, n_rows = points.shape[1], weights.sum()
+        if self.corr is not None:
+            return 0.0
+        if self.shrinkage != "auto":
+            return float(self.shrinkage)
+        if self.structure != "unstructured" or n_rows >= 2 * dim:
+            return 0.0
+        return matrices.likeliest_shrinkage(scatter_of(points.scores, weights), n_rows)
+
+    def _rank_correlations(self, points: UnitPoints, weights: Floats) -> Floats:
+        """Return the sample τ or ρ of all pairs, whichever ``method`` inverts."""
+        measure = kendall_matrix if self.method == "itau" else spearman_matrix
+        return measure(points.scores, weights)
+
+    def _invert_ranks(
+        self,
+        measured: Floats,
+        from_rho: Callable[[Floats], Floats],
+        shrinkage: float,
+    ) -> Floats:
+        """Return the admissible correlation matrix that matches sample τ or ρ."""
+        dim = len(measured)
+        invert = from_rho if self.method == "irho" else lambda t: np.sin(np.pi / 2 * t)
+        if self.structure == "unstructured":
+            matrix = invert(measured)
+            np.fill_diagonal(matrix, 1.0)
+            return matrices.repair(shrink(matrix, shrinkage))
+        pairs = (
+            np.diag(measured, 1)
+            if self.structure == "ar1"
+            else measured[np.triu_indices(dim, 1)]
+        )
+        value = (1 - shrinkage) * invert(pairs.mean(keepdims=True))[0]
+        value = np.clip(value, *matrices.pattern_bounds(self.structure, dim))
+        return matrices.patterned_matrix(self.structure, value, dim)
+
+    def _correlation_cautions(self, corr: Floats, converged: bool) -> tuple[str, ...]:
+        name = type(self).__name__
+        if self.corr is None and matrices.is_nearly_singular(corr):
+            return (
+                f"{name} stopped at the bound of nearly singular correlations: some "
+                "columns determine each other, or there are too few rows. Drop such "
+                "columns, or set a positive shrinkage.",
+            )
+        if not converged:
+            return (f"The correlations of {name} did not converge; raise shrinkage.",)
+        return ()
+
+
+def scatter_of(rows: Floats, weights: Floats) -> Floats:
+    """Return the weighted mean of the rows' outer products."""
+    return (rows.T * (weights / weights.sum())) @ rows
+
+
+def shrink(matrix: Floats, shrinkage: float) -> Floats:
+    """Return the weighted average of a matrix and the identity."""
+    return matrix + shrinkage * (np.eye(len(matrix)) - matrix)
+
+
+def _check_matrix(corr: Any, dim: int, structure: str) -> Floats:
+    try:
+        matrix = np.array(corr, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"corr must be a number or a matrix; got {corr!r}.") from error
+    if matrix.shape != (dim, dim):
+        raise ValueError(
+            f"corr has shape {matrix.shape}, but there are {dim} columns. Give a "
+            f"number or a matrix of shape {(dim, dim)}."
+        )
+    tidied = (matrix + matrix.T) / 2
+    np.fill_diagonal(tidied, 1.0)
+    if not (np.isfinite(matrix).all() and np.allclose(matrix, tidied, 0, 1e-7)):
+        raise ValueError(
+            "corr must be finite and symmetric, with ones on its diagonal. Scale a "
+            "covariance matrix to correlations first."
+        )
+    if structure != "unstructured":
+        pattern = matrices.patterned_matrix(structure, tidied[0, 1], dim)
+        if not np.allclose(tidied, pattern, 0, 1e-7):
+            raise ValueError(
+                f"corr does not have structure={structure!r}. Give a single number, or "
+                'use structure="unstructured".'
+            )
+    return tidied

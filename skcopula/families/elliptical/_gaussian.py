@@ -1,0 +1,152 @@
+"""The Gaussian copula."""
+
+from typing import Any
+
+import numpy as np
+
+from skcopula._law import CopulaLaw, PairValue
+from skcopula._numerics.correlation import likeliest_correlation
+from skcopula._numerics.logspace import log_or_minus_inf
+from skcopula._numerics.points import ScorePoints, UnitPoints
+from skcopula._typing import Floats
+from skcopula.base import Estimate
+from skcopula.families.elliptical._core import (
+    EllipticalCopula,
+    EllipticalLaw,
+    scatter_of,
+    shrink,
+)
+from skcopula.families.elliptical._probabilities import bivariate_cdf, multivariate_cdf
+
+
+class GaussianLaw(EllipticalLaw):
+    """The copula of a multivariate normal distribution."""
+
+    def logpdf(self, points: UnitPoints) -> Floats:
+        scores = points.scores
+        white = self.whiten(scores)
+        excess = np.einsum("ij,ij->i", white - scores, white + scores)
+        return -self.half_log_det - 0.5 * excess
+
+    def score_gradient(self, points: UnitPoints) -> Floats:
+        return points.scores - self.whiten(points.scores) @ self.whitener
+
+    def logcdf(self, points: UnitPoints) -> Floats:
+        if self.dim > 2:
+            return log_or_minus_inf(multivariate_cdf(points.scores, self.corr, np.inf))
+        return log_or_minus_inf(
+            bivariate_cdf(
+                points, points.scores, self.corr[0, 1], lambda q, _: np.exp(-q / 2)
+            )
+        )
+
+    def conditional_score(self, points: UnitPoints) -> Floats:
+        return points.scores @ self.whitener[-1]
+
+    def conditional_quantile(self, given: UnitPoints, levels: Floats) -> Floats:
+        return (levels - given.scores @ self.whitener[-1, :-1]) / self.whitener[-1, -1]
+
+    def rosenblatt(self, points: UnitPoints) -> Floats:
+        return self.whiten(points.scores)
+
+    def inverse_rosenblatt(self, levels: Floats) -> Floats:
+        return (self.factor @ levels.T).T
+
+    def draw(self, size: int, rng: np.random.Generator) -> UnitPoints:
+        return ScorePoints((self.factor @ rng.standard_normal((self.dim, size))).T)
+
+    def spearman_rho(self) -> PairValue:
+        return self._for_pairs(lambda r: 6 / np.pi * np.arcsin(r / 2))
+
+    def tail_dependence(self) -> tuple[PairValue, PairValue]:
+        return self._for_pairs(np.zeros_like), self._for_pairs(np.zeros_like)
+
+
+class GaussianCopula(EllipticalCopula):
+    """Gaussian copula: a correlation for each pair, and no tail dependence.
+
+    Parameters
+    ----------
+    corr : float or array-like of shape (dim, dim), optional
+        A positive definite correlation matrix, or one number for every pair (for
+        neighbours if ``structure="ar1"``). If given, ``fit`` holds it fixed.
+    structure : {"unstructured", "exchangeable", "ar1"}, default="unstructured"
+        Free correlations, one for all pairs, or r^|i − j| for columns i and j.
+    shrinkage : float in [0, 1] or "auto", default="auto"
+        The weight of the identity matrix in the estimate. "auto" is zero, unless an
+        unstructured matrix has fewer than two rows for each column; then it is the
+        weight under which the data are most probable.
+    dim : int, optional
+        Number of columns. By default that of ``corr``, the data or the points, and 2
+        for draws before ``fit``.
+    method : {"mle", "itau", "irho"}, default="mle"
+        Maximum likelihood, or inversion of Kendall's τ or Spearman's ρ. An inverted
+        matrix that is not positive definite is repaired.
+    margins : {"empirical", "uniform"}, default="empirical"
+        Whether ``fit`` gets raw data, which it ranks, or points of the unit cube.
+
+    Attributes
+    ----------
+    corr_ : ndarray of shape (n_features_in_, n_features_in_)
+        The estimated or given correlation matrix.
+    shrinkage_ : float
+        The shrinkage that was applied.
+    n_parameters_ : int
+        Number of estimated parameters.
+    n_features_in_ : int
+        Number of columns seen by ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if ``X`` had string column names.
+
+    Examples
+    --------
+    The median of the second column, given that the first is at 0.9:
+
+    >>> from skcopula import GaussianCopula
+    >>> GaussianCopula(corr=0.8).conditional_ppf([[0.9, 0.5]]).round(5)
+    array([0.84738])
+    """
+
+    def __init__(
+        self,
+        corr: Any = None,
+        *,
+        structure: str = "unstructured",
+        shrinkage: float | str = "auto",
+        dim: int | None = None,
+        method: str = "mle",
+        margins: str = "empirical",
+    ) -> None:
+        self.corr = corr
+        self.structure = structure
+        self.shrinkage = shrinkage
+        self.dim = dim
+        self.method = method
+        self.margins = margins
+
+    def _given_law(self, dim: int) -> CopulaLaw | None:
+        corr = self._given_correlation(dim)
+        return None if corr is None else GaussianLaw(corr)
+
+    def _estimate_unrotated(
+        self, points: UnitPoints, weights: Floats, start: Estimate | None
+    ) -> Estimate:
+        dim, converged = points.shape[1], True
+        shrinkage = self._choose_shrinkage(points, weights)
+        corr = self._given_correlation(dim)
+        if corr is None and self.method == "mle":
+            scatter = shrink(scatter_of(points.scores, weights), shrinkage)
+            earlier = None if start is None else start.attributes["corr_"]
+            corr, converged = likeliest_correlation(scatter, self.structure, earlier)
+        elif corr is None:
+            measured = self._rank_correlations(points, weights)
+            corr = self._invert_ranks(
+                measured, lambda rho: 2 * np.sin(np.pi / 6 * rho), shrinkage
+            )
+        return Estimate(
+            GaussianLaw(corr),
+            self._count_correlations(dim),
+            self,
+            {"corr_": corr.copy(), "shrinkage_": shrinkage},
+            self._correlation_cautions(corr, converged),
+        )

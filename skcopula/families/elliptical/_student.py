@@ -1,0 +1,198 @@
+"""The Student copula and its estimation."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skcopula import _validation as check
+from skcopula._law import CopulaLaw
+from skcopula._numerics import correlation as matrices
+from skcopula._numerics.points import UnitPoints
+from skcopula._numerics.ranks import normalise_products
+from skcopula._numerics.solvers import maximise_scalar
+from skcopula._typing import Floats
+from skcopula.base import Estimate
+from skcopula.families.elliptical._core import EllipticalCopula, scatter_of, shrink
+from skcopula.families.elliptical._student_law import (
+    StudentLaw,
+    StudentQuantiles,
+    correlation_from_spearman,
+)
+
+_SEARCHED_DF = (0.5, 1000.0)
+
+
+def _heaviness(df: float) -> float:
+    """Map ν to a scale on which the likelihood is close to a parabola."""
+    return float(np.log1p(4 / df))
+
+
+@dataclass
+class _Profile:
+    """The likelihood as a function of ν, with the correlations that suit each ν."""
+
+    family: "StudentCopula"
+    points: UnitPoints
+    weights: Floats
+    shrinkage: float
+    corr: Floats
+    # Sample τ or ρ, if the correlations come from them.
+    measured: Floats | None
+    converged: bool = True
+
+    def at(self, df: float) -> float:
+        """Update ``corr`` for this ν and return the mean penalised log-density."""
+        quantiles = StudentQuantiles(self.points, df)
+        if self.measured is not None:
+            from_rho = partial(correlation_from_spearman, df=df)
+            self.corr = self.family._invert_ranks(self.measured, from_rho, self.shrinkage)
+        iterate = self.family.corr is None and self.measured is None
+        shares, dim = self.weights / self.weights.sum(), len(self.corr)
+        previous = -np.inf
+        for _ in range(500):
+            law = StudentLaw(self.corr, df)
+            distances = law.distances(quantiles)
+            value = float(shares @ law.logpdf_at(quantiles, distances))
+            if iterate and 0 < self.shrinkage < 1:
+                prior = matrices.normal_log_likelihood(self.corr, np.eye(dim))
+                value += self.shrinkage / (1 - self.shrinkage) * (prior + dim / 2)
+            self.converged = not iterate or value - previous < 1e-12
+            if self.converged:
+                break
+            # An EM step: rows far from the centre count less.
+            trust = shares * (df + dim) / (quantiles.unit + distances)
+            scatter = (quantiles.scaled.T * trust) @ quantiles.scaled
+            self.corr, _ = matrices.likeliest_correlation(
+                shrink(scatter, self.shrinkage), self.family.structure, self.corr
+            )
+            previous = value
+        return value
+
+    def likeliest_df(self, guess: float) -> float:
+        """Return the ν that maximises the profile, or exactly a bound of the search."""
+        high, low = map(_heaviness, _SEARCHED_DF)
+        best = maximise_scalar(
+            lambda position: self.at(4 / np.expm1(position)),
+            _heaviness(guess),
+            (low, high),
+            spacing=1e-3,
+        )
+        at_bounds = {high: _SEARCHED_DF[0], low: _SEARCHED_DF[1]}
+        return at_bounds.get(best, float(4 / np.expm1(best)))
+
+
+class StudentCopula(EllipticalCopula):
+    """Student copula: a correlation for each pair, and extremes that come together.
+
+    Parameters
+    ----------
+    corr : float or array-like of shape (dim, dim), optional
+        A positive definite correlation matrix, or one number for every pair (for
+        neighbours if ``structure="ar1"``). If given, ``fit`` holds it fixed.
+    df : float, optional
+        Degrees of freedom, at least 0.1; fewer mean more tail dependence. If given,
+        ``fit`` holds it fixed. If None, it is searched between 0.5 and 1000.
+    structure : {"unstructured", "exchangeable", "ar1"}, default="unstructured"
+        Free correlations, one for all pairs, or r^|i − j| for columns i and j.
+    shrinkage : float in [0, 1] or "auto", default="auto"
+        As for :class:`GaussianCopula`.
+    dim : int, optional
+        Number of columns. By default that of ``corr``, the data or the points, and 2
+        for draws before ``fit``.
+    method : {"mle", "itau", "irho"}, default="mle"
+        How the correlations are estimated: by maximum likelihood, or by inversion of
+        Kendall's τ or Spearman's ρ. ``df`` always maximises the likelihood.
+    margins : {"empirical", "uniform"}, default="empirical"
+        Whether ``fit`` gets raw data, which it ranks, or points of the unit cube.
+
+    Attributes
+    ----------
+    corr_ : ndarray of shape (n_features_in_, n_features_in_)
+        The estimated or given correlation matrix.
+    df_ : float
+        The estimated or given degrees of freedom.
+    shrinkage_ : float
+        The shrinkage that was applied.
+    n_parameters_ : int
+        Number of estimated parameters.
+    n_features_in_ : int
+        Number of columns seen by ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if ``X`` had string column names.
+
+    Examples
+    --------
+    >>> from skcopula import StudentCopula
+    >>> lower, upper = StudentCopula(corr=0.5, df=2).tail_dependence()
+    >>> round(lower, 3), round(upper, 3)
+    (0.391, 0.391)
+    """
+
+    def __init__(
+        self,
+        corr: Any = None,
+        df: float | None = None,
+        *,
+        structure: str = "unstructured",
+        shrinkage: float | str = "auto",
+        dim: int | None = None,
+        method: str = "mle",
+        margins: str = "empirical",
+    ) -> None:
+        self.corr = corr
+        self.df = df
+        self.structure = structure
+        self.shrinkage = shrinkage
+        self.dim = dim
+        self.method = method
+        self.margins = margins
+
+    def _check_parameters(self, dim: int) -> None:
+        super()._check_parameters(dim)
+        if self.df is not None:
+            context = " (GaussianCopula is the limit of large df)"
+            check.check_real("df", self.df, 0.1, 1e9, context)
+
+    def _given_law(self, dim: int) -> CopulaLaw | None:
+        corr = self._given_correlation(dim)
+        if corr is None or self.df is None:
+            return None
+        return StudentLaw(corr, float(self.df))
+
+    def _estimate_unrotated(
+        self, points: UnitPoints, weights: Floats, start: Estimate | None
+    ) -> Estimate:
+        dim, measured = points.shape[1], None
+        earlier = {} if start is None else start.attributes
+        shrinkage = self._choose_shrinkage(points, weights)
+        corr = self._given_correlation(dim)
+        if corr is None:
+            corr = earlier.get("corr_", np.eye(dim))
+            if self.method != "mle":
+                measured = self._rank_correlations(points, weights)
+            elif start is None and self.structure == "unstructured":
+                products = normalise_products(scatter_of(points.scores, weights))
+                corr = matrices.repair(shrink(products, shrinkage))
+        profile = _Profile(self, points, weights, shrinkage, corr, measured)
+        df = float(self.df or profile.likeliest_df(earlier.get("df_", 8.0)))
+        profile.at(df)
+        return Estimate(
+            StudentLaw(profile.corr, df),
+            self._count_correlations(dim) + (self.df is None),
+            self,
+            {"corr_": profile.corr.copy(), "df_": df, "shrinkage_": shrinkage},
+            self._correlation_cautions(profile.corr, profile.converged)
+            + self._df_cautions(df),
+        )
+
+    def _df_cautions(self, df: float) -> tuple[str, ...]:
+        if self.df is not None or df not in _SEARCHED_DF:
+            return ()
+        advice = (
+            "The data show no tail dependence; GaussianCopula fits them as well."
+            if df == _SEARCHED_DF[1]
+            else "Look for tied values, or for columns that repeat each other."
+        )
+        return (f"StudentCopula stopped at the bound df={df:g}. {advice}",)

@@ -1,0 +1,106 @@
+"""The transformer from raw columns to the unit cube."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skcopula import _validation as check
+from skcopula._typing import Floats, Table
+from skcopula.margins._empirical import TIE_POSITIONS, learn_margins, to_levels
+
+
+class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Map each column to (0, 1) through its ranks, and back.
+
+    ``fit`` learns each column's ranks over n + 1. New values are interpolated between
+    them, and values beyond the training range get the outermost rank, so the result
+    for a row never depends on the other rows in its batch.
+
+    Parameters
+    ----------
+    ties : {"average", "min", "max"}, default="average"
+        The rank that tied values share.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        Number of columns seen by ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if ``X`` had string column names.
+
+    Examples
+    --------
+    >>> from skcopula import PseudoObservations
+    >>> PseudoObservations().fit_transform([[1], [1], [2], [3]]).ravel()
+    array([0.3, 0.3, 0.6, 0.8])
+    """
+
+    def __init__(self, ties: str = "average") -> None:
+        self.ties = ties
+
+    @check.all_or_nothing
+    def fit(
+        self, X: Table, y: Any = None, sample_weight: Any = None
+    ) -> PseudoObservations:
+        """Learn the distribution function of each column.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data.
+        y : ignored
+            Present for scikit-learn's API.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+        """
+        check.check_option("ties", self.ties, TIE_POSITIONS)
+        X, weights = check.drop_weightless(
+            *check.check_training_rows(self, X, sample_weight)
+        )
+        consequence = "Every value of such a column maps to the same level."
+        check.check_variation(X, check.column_names(self), consequence)
+        self._margins, _ = learn_margins(X, weights, self.ties)
+        return self
+
+    def transform(self, X: Table) -> Floats:
+        """Carry rows into the open unit cube.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+        """
+        check_is_fitted(self)
+        return to_levels(self._margins, check.check_new_rows(self, X))
+
+    def inverse_transform(self, X: Table) -> Floats:
+        """Carry points of the unit cube back to the range of the training data.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Values in [0, 1].
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+        """
+        check_is_fitted(self)
+        U, _ = check.check_points(self, X)
+        cure = "Raw data go through transform, not inverse_transform."
+        check.check_unit_cube(U, check.column_names(self), cure)
+        return np.column_stack(
+            [m.from_levels(u) for m, u in zip(self._margins, U.T, strict=True)]
+        )

@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from threadpoolctl import threadpool_limits
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_thread_for_each_worker():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """Read a file of the public data that the project may not redistribute."""
+    folder = os.environ.get("SKCOPULA_DATA")
+    if not folder:
+        pytest.skip("needs real data: set SKCOPULA_DATA (see docs/contributing.md)")
+    return lambda name: pd.read_csv(Path(folder) / f"{name}.csv")
