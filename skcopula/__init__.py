@@ -1,5 +1,9 @@
 """Copulas as scikit-learn estimators, and clustering built on them."""
 
+from skcopula.cluster.mixture._discriminant import CopulaDiscriminantAnalysis
+from skcopula.cluster.mixture._estimator import CopulaMixture
+from skcopula.inference._selector import CopulaSelector
+from skcopula.joint import JointDistribution
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.archimedean._clayton import ClaytonCopula
 from skcopula.families.archimedean._frank import FrankCopula
@@ -13,11 +17,15 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ClaytonCopula",
+    "CopulaDiscriminantAnalysis",
+    "CopulaMixture",
+    "CopulaSelector",
     "FrankCopula",
     "GaussianCopula",
     "GumbelCopula",
     "IndependenceCopula",
     "JoeCopula",
+    "JointDistribution",
     "PseudoObservations",
     "StudentCopula",
 ]

@@ -119,7 +119,7 @@ def _refuse_entries(
         )
 
 
-def check_numbers(X: Table, estimator: Any = None, **limits: int) -> Floats:
+def check_numbers(X: Table, estimator: Any = None, infinite: bool = False, **limits: int) -> Floats:
     """Return a table as a 2-D array of finite floats, or say what is wrong with it."""
     if not sparse.issparse(X):
         _refuse_non_numbers(X)
@@ -129,7 +129,8 @@ def check_numbers(X: Table, estimator: Any = None, **limits: int) -> Floats:
     if np.ma.isMaskedArray(X):
         values = np.where(np.ma.getmaskarray(X), np.nan, values)
     cure = "Every value must be finite: drop or impute such rows first."
-    _refuse_entries(~np.isfinite(values), values, column_names(X), cure)
+    bad = np.isnan(values) if infinite else ~np.isfinite(values)
+    _refuse_entries(bad, values, column_names(X), cure)
     return values
 
 
@@ -196,9 +197,9 @@ def check_variation(
     if constant.any():
         listed = ", ".join(name_column(int(j), names) for j in np.flatnonzero(constant))
         finding = f"Found a constant value in {listed}"
-        if consequence is None:
+        if consequence is None or constant.all():
             raise ValueError(
-                f"{finding}, so there is no dependence to estimate. Drop such columns, "
+                f"{finding}, so there is nothing to estimate from it. Drop such columns, "
                 "for example with VarianceThreshold."
             )
         warnings.warn(f"{finding}. {consequence}", UserWarning, stacklevel=4)
@@ -220,14 +221,14 @@ def check_off_faces(values: Floats, names: Sequence[Any] | None) -> None:
     _refuse_entries((values == 0) | (values == 1), values, names, cure)
 
 
-def check_points(estimator: Any, points: Table) -> tuple[Floats, bool]:
+def check_points(estimator: Any, points: Table, infinite: bool = False) -> tuple[Floats, bool]:
     """Validate the argument of a SciPy-style method; also say if it was one point."""
     single = not sparse.issparse(points) and np.ndim(points) == 1
     if single:
         points = np.asarray(points)[None, :]
     if hasattr(estimator, "feature_names_in_") and column_names(points) is not None:
-        return check_new_rows(estimator, points), single
-    values = check_numbers(points, estimator)
+        validate_data(estimator, points, reset=False, skip_check_array=True)
+    values = check_numbers(points, estimator, infinite)
     expected = getattr(estimator, "n_features_in_", values.shape[1])
     if values.shape[1] != expected:
         raise ValueError(
@@ -260,6 +261,21 @@ def check_option(name: str, value: Any, options: Collection[Any]) -> None:
     if not isinstance(value, str | numbers.Real | None) or value not in options:
         listed = ", ".join(map(repr, options))
         raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    """Refuse a parameter that is neither True nor False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+
+
+def check_proportions(name: str, values: Any, length: int) -> Floats:
+    """Refuse anything but ``length`` probabilities that sum to one."""
+    if np.shape(values) == (length,):
+        proportions = np.array([check_real(name, value, 0, 1) for value in values])
+        if abs(proportions.sum() - 1) < 1e-6:
+            return proportions / proportions.sum()
+    raise ValueError(f"{name} must hold {length} numbers that sum to 1; got {values!r}.")
 
 
 def check_integer(name: str, value: Any, minimum: int) -> int:

@@ -40,6 +40,11 @@ class Estimate:
     attributes: dict[str, Any] = field(default_factory=dict)
     cautions: tuple[str, ...] = ()
 
+    def parameters(self) -> dict[str, Any]:
+        """Return the constructor arguments that would hold this estimate fixed."""
+        names = self.family.get_params(deep=False)
+        return {key[:-1]: value for key, value in self.attributes.items() if key[:-1] in names}
+
 
 def warn_of(cautions: Iterable[str]) -> None:
     """Raise a ``ConvergenceWarning`` for each caution, at the caller of ``fit``."""
@@ -61,6 +66,8 @@ class BaseCopula(DensityEstimator):
     rotation: int = 0
     dim: int | None = None
     margins: Any = "empirical"
+    # Whether a fit chooses among several families.
+    _selects = False
 
     @abstractmethod
     def _estimate_unrotated(

@@ -127,22 +127,22 @@ def _fisher_scoring(scatter: Floats, correlation: Floats) -> tuple[Floats, bool]
     return correlation, False
 
 
-def wishart_evidence(eigenvalues: Floats, n_rows: float, prior_rows: float) -> float:
+def wishart_evidence(
+    eigenvalues: Floats, n_rows: Floats | float, prior_rows: Floats | float
+) -> Floats:
     """Return the log marginal likelihood of rows under an inverse-Wishart prior.
 
-    ``eigenvalues`` belong to the rows' mean scatter, whitened by the prior's mean.
-    The prior weighs as much as ``prior_rows`` rows. Terms in ``n_rows`` alone are
-    left out.
+    The last axis of ``eigenvalues`` holds those of the rows' mean scatter, whitened by
+    the prior's mean; the other axes broadcast. The prior weighs as much as
+    ``prior_rows`` rows. Terms in ``n_rows`` alone are left out.
     """
-    dim = len(eigenvalues)
-    halves = (prior_rows + dim + 1 - np.arange(dim)) / 2
-    gammas = special.gammaln(halves + n_rows / 2) - special.gammaln(halves)
-    stretch = np.log1p(n_rows * np.maximum(eigenvalues, 0.0) / prior_rows).sum()
-    return float(
-        gammas.sum()
-        - 0.5 * n_rows * dim * np.log(prior_rows / 2)
-        - 0.5 * (n_rows + prior_rows + dim + 1) * stretch
-    )
+    dim = eigenvalues.shape[-1]
+    count, prior = np.expand_dims(n_rows, -1), np.expand_dims(prior_rows, -1)
+    halves = (prior + dim + 1 - np.arange(dim)) / 2
+    terms = special.gammaln(halves + count / 2) - special.gammaln(halves)
+    terms -= 0.5 * count * np.log(prior / 2)
+    stretch = np.log1p(count * np.maximum(eigenvalues, 0.0) / prior)
+    return (terms - 0.5 * (count + prior + dim + 1) * stretch).sum(axis=-1)
 
 
 def likeliest_shrinkage(scatter: Floats, n_rows: float) -> float:

@@ -43,6 +43,11 @@ def normalise_products(products: Floats) -> Floats:
     return (correlation + correlation.T) / 2
 
 
+def mean_over_pairs(matrix: Floats) -> float:
+    """Return the mean of a symmetric matrix off its diagonal."""
+    return float(matrix[np.triu_indices(len(matrix), 1)].mean())
+
+
 def spearman_matrix(X: Floats, weights: Floats) -> Floats:
     """Return Spearman's ρ for all pairs of columns, with mid-ranks for ties."""
     ranks = centred_ranks(X, weights)

@@ -12,7 +12,7 @@ from scipy import optimize
 from skcopula import _validation as check
 from skcopula._law import CopulaLaw, IndependenceLaw
 from skcopula._numerics.points import UnitPoints
-from skcopula._numerics.ranks import kendall_matrix, normalise_products, spearman_matrix
+from skcopula._numerics.ranks import kendall_matrix, mean_over_pairs, normalise_products, spearman_matrix
 from skcopula._numerics.solvers import maximise_scalar
 from skcopula._typing import Floats, Integers
 from skcopula.base import BaseCopula, Estimate
@@ -67,10 +67,6 @@ class OneParameterLaw(CopulaLaw):
 
     def marginal(self, columns: Integers) -> CopulaLaw:
         return replace(self, dim=len(columns))
-
-
-def _mean_over_pairs(matrix: Floats) -> float:
-    return float(matrix[np.triu_indices(len(matrix), 1)].mean())
 
 
 class OneParameterCopula(BaseCopula):
@@ -175,7 +171,7 @@ class OneParameterCopula(BaseCopula):
                 "itau": (self._tau_at, kendall_matrix),
                 "irho": (self._rho_at, spearman_matrix),
             }[self.method]
-            target = _mean_over_pairs(of_sample(points.scores, weights))
+            target = mean_over_pairs(of_sample(points.scores, weights))
             theta = _invert(measure, target, bounds)
         cautions = (self._explain_bound(theta, dim),) if theta in bounds else ()
         return Estimate(self._law_at(theta, dim), 1, self, {"theta_": theta}, cautions)
@@ -190,7 +186,7 @@ class OneParameterCopula(BaseCopula):
         dim, origin = points.shape[1], self._law_type.independence
         if start is None:
             products = (points.scores.T * weights) @ points.scores
-            tau = 2 / np.pi * np.arcsin(_mean_over_pairs(normalise_products(products)))
+            tau = 2 / np.pi * np.arcsin(mean_over_pairs(normalise_products(products)))
             guess = _invert(self._tau_at, tau, bounds, tolerance=0.01)
         else:
             guess = start.attributes["theta_"]

@@ -130,10 +130,11 @@ class EllipticalCopula(BaseCopula):
             )
         return matrix
 
-    def _count_correlations(self, dim: int) -> int:
+    def _count_correlations(self, dim: int, shrinkage: float) -> float:
         if self.corr is not None:
             return 0
-        return dim * (dim - 1) // 2 if self.structure == "unstructured" else 1
+        count = dim * (dim - 1) // 2 if self.structure == "unstructured" else 1
+        return count * (1 - shrinkage) if shrinkage else count
 
     def _choose_shrinkage(self, points: UnitPoints, weights: Floats) -> float:
         dim, n_rows = points.shape[1], weights.sum()

@@ -91,8 +91,8 @@ class GaussianCopula(EllipticalCopula):
         The estimated or given correlation matrix.
     shrinkage_ : float
         The shrinkage that was applied.
-    n_parameters_ : int
-        Number of estimated parameters.
+    n_parameters_ : float
+        Number of estimated parameters; a shrunk correlation counts 1 − ``shrinkage_``.
     n_features_in_ : int
         Number of columns seen by ``fit``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
@@ -145,7 +145,7 @@ class GaussianCopula(EllipticalCopula):
             )
         return Estimate(
             GaussianLaw(corr),
-            self._count_correlations(dim),
+            self._count_correlations(dim, shrinkage),
             self,
             {"corr_": corr.copy(), "shrinkage_": shrinkage},
             self._correlation_cautions(corr, converged),

@@ -115,8 +115,8 @@ class StudentCopula(EllipticalCopula):
         The estimated or given degrees of freedom.
     shrinkage_ : float
         The shrinkage that was applied.
-    n_parameters_ : int
-        Number of estimated parameters.
+    n_parameters_ : float
+        Number of estimated parameters; a shrunk correlation counts 1 − ``shrinkage_``.
     n_features_in_ : int
         Number of columns seen by ``fit``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
@@ -180,7 +180,7 @@ class StudentCopula(EllipticalCopula):
         profile.at(df)
         return Estimate(
             StudentLaw(profile.corr, df),
-            self._count_correlations(dim) + (self.df is None),
+            self._count_correlations(dim, shrinkage) + (self.df is None),
             self,
             {"corr_": profile.corr.copy(), "df_": df, "shrinkage_": shrinkage},
             self._correlation_cautions(profile.corr, profile.converged)

@@ -1,0 +1,171 @@
+"""Margins and a copula put together, and the ascent of their joint likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from skcopula._numerics.points import ScorePoints
+from skcopula._typing import Floats
+from skcopula.base import BaseCopula, Estimate
+from skcopula.margins._margin import Margin
+
+
+def evaluate_margins(margins: Sequence[Margin], X: Floats) -> tuple[ScorePoints, Floats]:
+    """Return the rows as points of the unit cube, and their summed log-densities."""
+    scores, total = np.empty(X.shape, order="F"), np.zeros(len(X))
+    for column, margin in enumerate(margins):
+        scores[:, column], log_density = margin._evaluate(X[:, column])
+        # An impossible value decides its row, even beside an infinite density.
+        total += np.where(total == -np.inf, 0.0, np.minimum(log_density, 1e300))
+    return ScorePoints(scores), np.where(total > 1e299, np.inf, total)
+
+
+@dataclass(frozen=True, eq=False)
+class JointModel:
+    """A joint distribution that trusts its input."""
+
+    margins: tuple[Margin, ...]
+    copula: Estimate
+
+    @property
+    def n_parameters(self) -> float:
+        """The number of estimated parameters."""
+        return self.copula.n_parameters + sum(m.n_parameters for m in self.margins)
+
+    def logpdf(self, X: Floats) -> Floats:
+        """Return the joint log-density of each row."""
+        points, total = evaluate_margins(self.margins, X)
+        finite = np.isfinite(total)
+        if finite.all():
+            return total + self.copula.law.logpdf(points)
+        total[finite] += self.copula.law.logpdf(points.take(finite))
+        return total
+
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        """Return random rows."""
+        scores = self.copula.law.draw(size, rng).scores.T
+        return np.column_stack(
+            [margin._from_scores(z) for margin, z in zip(self.margins, scores, strict=True)]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """A model with its points and its log-likelihood on some weighted rows."""
+
+    model: JointModel
+    points: ScorePoints
+    log_likelihood: float
+
+    @classmethod
+    def of(cls, model: JointModel, X: Floats, weights: Floats) -> Scored:
+        """Score a model as it is."""
+        points, total = evaluate_margins(model.margins, X)
+        return cls(model, points, float(weights @ (total + model.copula.law.logpdf(points))))
+
+    @classmethod
+    def fit_copula(
+        cls,
+        margins: Sequence[Margin],
+        copula: BaseCopula,
+        X: Floats,
+        weights: Floats,
+        start: Estimate | None = None,
+    ) -> Scored:
+        """Score the given margins together with the copula that suits them best."""
+        return cls.on_points(margins, evaluate_margins(margins, X), copula, weights, start)
+
+    @classmethod
+    def on_points(
+        cls,
+        margins: Sequence[Margin],
+        evaluated: tuple[ScorePoints, Floats],
+        copula: BaseCopula,
+        weights: Floats,
+        start: Estimate | None = None,
+    ) -> Scored:
+        """Do as :meth:`fit_copula`, given the result of :func:`evaluate_margins`."""
+        points, total = evaluated
+        estimate = copula._estimate(points, weights, start)
+        value = float(weights @ (total + estimate.law.logpdf(points)))
+        return cls(JointModel(tuple(margins), estimate), points, value)
+
+    def with_margins(self, margins: Sequence[Margin], X: Floats, weights: Floats) -> Scored:
+        """Swap the margins, and refit the copula from where it is."""
+        copula = self.model.copula
+        return Scored.fit_copula(margins, copula.family, X, weights, copula)
+
+
+def _row_gradients(current: Scored, X: Floats) -> Floats:
+    """Return each row's gradient by the margins' coordinates, as columns."""
+    pulls = current.model.copula.law.score_gradient(current.points)
+    blocks = []
+    for column, margin in enumerate(current.model.margins):
+        of_scores, of_log_density = margin._derivatives(X[:, column])
+        blocks.append(of_log_density + of_scores * pulls[:, column])
+    return np.concatenate(blocks)
+
+
+def _moved(margins: Sequence[Margin], step: Floats) -> list[Margin]:
+    """Move every margin that can take its part of a step."""
+    result, first = [], 0
+    for margin in margins:
+        origin = margin._coordinates()
+        result.append(margin._at(origin + step[first : first + len(origin)]) or margin)
+        first += len(origin)
+    return result
+
+
+def ascend(
+    current: Scored, X: Floats, weights: Floats, n_steps: int, tolerance: float
+) -> tuple[Scored, bool]:
+    """Raise the joint likelihood by quasi-Newton steps in the margins' parameters.
+
+    The copula is refitted after every trial step, so at its optimum it adds nothing to
+    the gradient, and no family has to expose its parameters. The curvature starts as
+    the outer product of the rows' gradients and is then updated by BFGS. Also returns
+    whether the gain still to be had fell below ``tolerance`` nats a row.
+    """
+    if not any(len(margin._coordinates()) for margin in current.model.margins):
+        return current, True
+    least_gain = tolerance * weights.sum()
+    curvature, last = np.empty((0, 0)), None
+    for _ in range(n_steps):
+        # A row on the edge of a copula's support has no gradient.
+        with np.errstate(invalid="ignore"):
+            rows = np.nan_to_num(_row_gradients(current, X), posinf=0.0, neginf=0.0)
+        gradient = rows @ weights
+        if last is None:
+            curvature = (rows * weights) @ rows.T
+            curvature += np.diag(1e-9 * np.diag(curvature) + 1e-9 * weights.sum())
+        else:
+            curvature = _bfgs_update(curvature, last[0], last[1] - gradient)
+        direction = np.linalg.solve(curvature, gradient)
+        if gradient @ direction < 2 * least_gain:
+            return current, True
+        direction /= max(1.0, abs(direction).max())
+        for length in 0.25 ** np.arange(8 if n_steps > 1 else 3):
+            margins = _moved(current.model.margins, length * direction)
+            trial = current.with_margins(margins, X, weights)
+            if current.log_likelihood < trial.log_likelihood < np.inf:
+                current, last = trial, (length * direction, gradient)
+                break
+        else:
+            if last is None:  # not even fresh curvature finds a way up
+                return current, True
+            last = None
+    return current, False
+
+
+def _bfgs_update(curvature: Floats, step: Floats, drop: Floats) -> Floats:
+    pushed = curvature @ step
+    if drop @ step <= 1e-8 * (pushed @ step):
+        return curvature
+    return (
+        curvature
+        + np.outer(drop, drop) / (drop @ step)
+        - np.outer(pushed, pushed) / (pushed @ step)
+    )

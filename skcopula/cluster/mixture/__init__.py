@@ -1,0 +1,1 @@
+"""Mixtures of joint distributions: the search for a start, component choice, EM."""

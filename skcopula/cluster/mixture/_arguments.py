@@ -1,0 +1,151 @@
+"""Turns the arguments of ``CopulaMixture`` into what the fitting works with."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skcopula import _validation as check
+from skcopula._joint_model import JointModel, evaluate_margins
+from skcopula._numerics.logspace import log_or_minus_inf
+from skcopula._numerics.points import LOG_SQRT_2PI
+from skcopula._typing import Floats, Integers, Mask
+from skcopula.cluster.mixture._choice import Menu
+from skcopula.cluster.mixture._fitting import INITS
+from skcopula.cluster.mixture._rows import UNKNOWN, Rows, one_hot
+from skcopula.inference._selector import check_candidates
+from skcopula.joint import JointDistribution, check_copula
+from skcopula.margins import _specification as specification
+from skcopula.margins._johnson import STANDARD_NORMAL
+from skcopula.margins._margin import FixedFamily, Margin
+
+MOST_AUTOMATIC_COMPONENTS = 12
+
+
+def component_counts(n_components: Any, n_distinct: int, fewest: int) -> list[int]:
+    """Return the numbers of components to try, of which none is below ``fewest``."""
+    if specification.is_auto(n_components):
+        return list(range(fewest, max(min(MOST_AUTOMATIC_COMPONENTS, n_distinct // 2), fewest) + 1))
+    several = isinstance(n_components, range | list | tuple | np.ndarray) and len(n_components)
+    counts = sorted(
+        {check.check_integer("n_components", count, 1) for count in (n_components if several else [n_components])}
+    )
+    if counts[-1] > n_distinct:
+        raise ValueError(
+            f"n_components={counts[-1]} is more than the {n_distinct} distinct rows of X. "
+            "Ask for fewer components."
+        )
+    if counts[0] < fewest:
+        raise ValueError(
+            f"known_labels holds the label {fewest - 1}, but n_components={counts[0]} "
+            f"numbers its components from 0 to {counts[0] - 1}."
+        )
+    return counts
+
+
+def check_labels(name: str, labels: Any, n_rows: int) -> Integers:
+    """Return one component number a row, where −1 means none."""
+    if labels is None:
+        return np.full(n_rows, UNKNOWN)
+    values = np.asarray(labels)
+    if not (
+        values.shape == (n_rows,)
+        and values.dtype.kind in "biuf"
+        and np.all(np.isfinite(values) & (values == np.floor(values)) & (values >= UNKNOWN))
+    ):
+        raise ValueError(
+            f"{name} must hold a component number from 0 for each of the {n_rows} rows, "
+            "or -1 where there is none. Encode other labels with LabelEncoder first."
+        )
+    return values.astype(np.intp)
+
+
+def build_menu(
+    copula: Any, margins: Any, rows: Rows, varying: Mask, names: Sequence[Any] | None, shared: bool
+) -> Menu:
+    """Return the components' options for the columns that vary."""
+    kept = np.flatnonzero(varying)
+    wanted = specification.spread_over_columns(margins, len(varying), names)
+    labels = [int(j) if names is None else names[j] for j in kept]
+    columns = specification.describe_columns(rows.X, rows.weights, labels)
+    families = specification.families_of([wanted[j] for j in kept], rows.X, columns, whole_columns=shared)
+    if specification.is_auto(copula):
+        return Menu(columns, families, None)
+    if isinstance(copula, list | tuple):
+        check_candidates("copula", copula)
+    candidates = copula if isinstance(copula, list | tuple) else [copula]
+    return Menu(columns, families, [check_copula(item, len(kept)) for item in candidates])
+
+
+@dataclass(frozen=True)
+class SharedMargins:
+    """Margins fitted once to the whole columns, which reduce a mixture to its copulas.
+
+    If all components have the same margins, those are the margins of the mixture.
+    """
+
+    margins: tuple[Margin, ...]
+    # The mean log-likelihood of the rows, less that of their normal scores.
+    log_jacobian: float
+
+    @classmethod
+    def take_out(cls, rows: Rows, menu: Menu) -> tuple[SharedMargins, Rows, Menu]:
+        """Return the margins, and the problem of the same rows as normal scores."""
+        margins = [f.fit(x, rows.weights) for f, x in zip(menu.families, rows.X.T, strict=True)]
+        points, log_densities = evaluate_margins(margins, rows.X)
+        log_densities += (0.5 * points.scores**2 + LOG_SQRT_2PI).sum(axis=1)
+        shared = cls(tuple(margins), float(np.average(log_densities, weights=rows.weights)))
+        normal = FixedFamily(STANDARD_NORMAL)
+        columns = specification.describe_columns(points.scores, rows.weights, None)
+        return shared, replace(rows, X=points.scores), Menu(columns, [normal] * len(margins), menu.copulas)
+
+    @property
+    def n_parameters(self) -> float:
+        """The number of parameters that were estimated for them."""
+        return sum(margin.n_parameters for margin in self.margins)
+
+    def put_back(self, model: JointModel) -> JointModel:
+        """Give a component of the reduced problem its real margins."""
+        return replace(model, margins=self.margins)
+
+
+def first_responsibilities(
+    init: Any, weights_init: Any, counts: list[int], X: Floats, weights: Floats, rows: Rows, index: Integers
+) -> str | Floats:
+    """Return a named method, or the responsibilities that ``init`` gives ``rows``.
+
+    ``X`` and ``weights`` are the table as given; ``index`` maps its rows of positive
+    weight to ``rows``.
+    """
+    from_components = isinstance(init, list | tuple) and any(isinstance(item, JointDistribution) for item in init)
+    if weights_init is not None and not from_components:
+        raise ValueError("weights_init needs init to be a list of JointDistributions.")
+    if isinstance(init, str) or init is None:
+        check.check_option("init", init, INITS)
+        return str(init)
+    if len(counts) > 1:
+        raise ValueError("A given init needs a single n_components, not several to try.")
+    (n_components,), kept = counts, weights > 0
+    if from_components:
+        if len(init) != n_components or not all(isinstance(item, JointDistribution) for item in init):
+            raise ValueError(f"init must list one JointDistribution for each of the {n_components} components.")
+        log_joint = np.empty((n_components, len(rows.X)))
+        log_joint[:, index] = [component.logpdf(X[kept]) for component in init]
+        if weights_init is not None:
+            proportions = check.check_proportions("weights_init", weights_init, n_components)
+            log_joint += log_or_minus_inf(proportions)[:, None]
+        responsibilities, _ = rows.posterior(log_joint)
+    else:
+        labels = check_labels("init", init, len(X))[kept]
+        if labels.max() >= n_components:
+            raise ValueError(f"init holds the label {labels.max()}, but n_components={n_components}.")
+        votes = one_hot(labels, n_components) * weights[kept]
+        responsibilities = np.array([np.bincount(index, vote) for vote in votes]) / rows.weights
+        responsibilities = np.where(rows.known == UNKNOWN, responsibilities, one_hot(rows.known, n_components))
+    empty = np.flatnonzero(responsibilities.sum(axis=1) == 0)
+    if len(empty):
+        raise ValueError(f"init gives no rows to component {empty[0]}; every component needs some.")
+    return responsibilities

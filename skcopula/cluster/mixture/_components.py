@@ -1,0 +1,135 @@
+"""The two kinds of component, and how each takes an M-step."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skcopula._joint_model import JointModel, Scored, ascend
+from skcopula._law import IndependenceLaw
+from skcopula._numerics.ranks import normalise_products
+from skcopula._typing import Floats
+from skcopula.base import Estimate
+from skcopula.cluster.mixture._pooled import PooledFit, count_pooled
+from skcopula.families._independence import IndependenceCopula
+from skcopula.families.elliptical._gaussian import GaussianCopula, GaussianLaw
+from skcopula.margins._johnson import johnson_margins
+from skcopula.margins._margin import MarginFamily
+from skcopula.margins._shape_fit import StandardTable, WarpedTable
+
+
+class Component(ABC):
+    """One cluster's distribution, with the rule by which EM updates it."""
+
+    model: JointModel
+
+    @abstractmethod
+    def improved(self, X: Floats, weights: Floats) -> Component:
+        """Return a component under which these weighted rows are no less likely."""
+
+    def count_parameters(self, n_sharing: int) -> float:
+        """Count its parameters, splitting those held in common ``n_sharing`` ways."""
+        return self.model.n_parameters
+
+
+@dataclass(frozen=True, eq=False)
+class FreeComponent(Component):
+    """A component whose parameters are all its own."""
+
+    model: JointModel
+    families: tuple[MarginFamily, ...]
+    # Automatic choices promise a finite score for every row.
+    needs_full_support: bool
+
+    def improved(self, X: Floats, weights: Floats) -> Component:
+        best = before = Scored.of(self.model, X, weights)
+        # Refitting each margin by itself and then the copula is exact for a normal
+        # model, but can lower the likelihood of others. So it is only a proposal.
+        if any(family.refits_directly for family in self.families):
+            margins = [
+                family.fit(x, weights) if family.refits_directly else margin
+                for family, margin, x in zip(self.families, self.model.margins, X.T, strict=True)
+            ]
+            best = _likelier(best, best.with_margins(margins, X, weights))
+        best, _ = ascend(best, X, weights, n_steps=1, tolerance=1e-9)
+        if best is before:
+            best = _likelier(best, best.with_margins(self.model.margins, X, weights))
+        if self.needs_full_support and not best.model.copula.law.has_full_support:
+            return self
+        return replace(self, model=best.model)
+
+
+def _likelier(current: Scored, proposal: Scored) -> Scored:
+    return proposal if proposal.log_likelihood >= current.log_likelihood else current
+
+
+@dataclass(frozen=True, eq=False)
+class PooledComponent(Component):
+    """A Gaussian copula with Johnson margins, which borrows from the other components.
+
+    The shapes and the prior on the covariance stay as the pooled model left them.
+    """
+
+    model: JointModel
+    prior: _Prior
+    # The weight of the prior in the covariance.
+    share: float
+
+    @classmethod
+    def all_of(cls, fit: PooledFit) -> list[Component]:
+        """Return the components of a pooled model."""
+        sizes, means, covariances = fit.moments
+        prior = _Prior(
+            replace(fit.warped.table, y=np.empty(0)),
+            fit.warped.shapes,
+            fit.pooling.target(sizes, covariances),
+            fit.pooling.rows,
+            count_pooled(fit.pooling, len(means.T)),
+        )
+        return [prior.update(*moments) for moments in zip(sizes, means, covariances, strict=True)]
+
+    def improved(self, X: Floats, weights: Floats) -> Component:
+        warped = WarpedTable(self.prior.frame.for_rows(X), self.prior.shapes)
+        proposal = self.prior.update(*(part[0] for part in warped.moments(weights[None])))
+        gain = weights @ (proposal.model.logpdf(X) - self.model.logpdf(X))
+        return proposal if gain >= 0 else self
+
+    def count_parameters(self, n_sharing: int) -> float:
+        dim = len(self.model.margins)
+        own = dim + (1 - self.share) * dim * (dim + 1) / 2
+        common = self.share * self.prior.n_parameters + np.count_nonzero(self.prior.shapes)
+        return float(own + common / n_sharing)
+
+
+@dataclass(frozen=True, eq=False)
+class _Prior:
+    """What pooled components have in common."""
+
+    frame: StandardTable
+    shapes: Floats
+    covariance: Floats
+    rows: float
+    n_parameters: int
+
+    def update(self, size: float, mean: Floats, own: Floats) -> PooledComponent:
+        """Return the component whose warped rows have these moments."""
+        share, dim = float(self.rows / (self.rows + size)), len(mean)
+        covariance = own + share * (self.covariance - own)
+        corr = normalise_products(covariance)
+        # Correlations shrunk to a hundredth of their standard error are none at all.
+        if abs(corr - np.eye(dim)).max() < 0.01 / np.sqrt(size + 1):
+            copula = Estimate(IndependenceLaw(dim), 0, IndependenceCopula())
+        else:
+            attributes = {"corr_": corr.copy(), "shrinkage_": share}
+            count = (1 - share) * dim * (dim - 1) / 2
+            copula = Estimate(GaussianLaw(corr), count, GaussianCopula(), attributes)
+        margins = johnson_margins(WarpedTable(self.frame, self.shapes), mean, np.diag(covariance))
+        return PooledComponent(JointModel(margins, copula), self, share)
+
+
+def count_parameters(components: list[Component]) -> list[float]:
+    """Return each component's share of the parameters."""
+    n_pooled = sum(isinstance(component, PooledComponent) for component in components)
+    return [component.count_parameters(n_pooled) for component in components]

@@ -1,0 +1,143 @@
+"""The supervised counterpart of the mixture."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skcopula import _validation as check
+from skcopula._numerics.logspace import logsumexp
+from skcopula._typing import Floats, Table
+from skcopula.cluster.mixture._estimator import CopulaMixture
+from skcopula.cluster.mixture._rows import peak_of
+
+
+class CopulaDiscriminantAnalysis(ClassifierMixin, BaseEstimator):
+    """Classify rows by Bayes' rule, with one joint distribution for each class.
+
+    It is a :class:`CopulaMixture` in which every row's component is known. With
+    Gaussian copulas and normal margins it is quadratic discriminant analysis.
+
+    Parameters
+    ----------
+    copula : "auto", copula or list of copulas, default="auto"
+        As for :class:`CopulaMixture`.
+    margins : str, frozen distribution, set, list or dict, default="auto"
+        As for :class:`CopulaMixture`.
+    priors : array-like of shape (n_classes,), optional
+        The probability of each class, in sorted order. By default their proportions
+        in the training rows.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The classes that have rows of positive weight.
+    components_ : list of JointDistribution
+        The distribution of each class.
+    priors_ : ndarray of shape (n_classes,)
+        The probability of each class.
+    n_features_in_ : int
+        Number of columns seen by ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if ``X`` had string column names.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from skcopula import CopulaDiscriminantAnalysis
+    >>> X, y = load_wine(return_X_y=True)
+    >>> CopulaDiscriminantAnalysis().fit(X[::2], y[::2]).score(X[1::2], y[1::2]) > 0.95
+    True
+    """
+
+    def __init__(self, *, copula: Any = "auto", margins: Any = "auto", priors: Any = None) -> None:
+        self.copula = copula
+        self.margins = margins
+        self.priors = priors
+
+    @check.all_or_nothing
+    def fit(self, X: Table, y: Any, sample_weight: Any = None) -> CopulaDiscriminantAnalysis:
+        """Fit the distribution of each class.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data.
+        y : array-like of shape (n_samples,)
+            The class of each row.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+        """
+        y = validate_data(self, y=y)
+        values, weights = check.check_training_rows(self, X, sample_weight)
+        if len(y) != len(values):
+            raise ValueError(f"y has {len(y)} labels, but X has {len(values)} rows.")
+        check_classification_targets(y)
+        self.classes_ = np.unique(y[weights > 0])
+        known = np.where(weights > 0, np.searchsorted(self.classes_, y), 0)
+        mixture = CopulaMixture(len(self.classes_), copula=self.copula, margins=self.margins, tol=1e-6, random_state=0)
+        mixture.fit(values if check.column_names(X) is None else X, sample_weight=weights, known_labels=known)
+        if self.priors is not None:
+            mixture.weights_ = check.check_proportions("priors", self.priors, len(self.classes_))
+        self._mixture = mixture
+        self.components_ = mixture.components_
+        self.priors_ = mixture.weights_
+        return self
+
+    def _log_joint(self, X: Table) -> Floats:
+        check_is_fitted(self)
+        return self._mixture._log_joint(check.check_new_rows(self, X))
+
+    def predict_log_proba(self, X: Table) -> Floats:
+        """Return the log-probability of each class for each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+        """
+        log_joint = self._log_joint(X)
+        # Taking out the peak first keeps the digits of rows that are far from all classes.
+        relative = log_joint - peak_of(log_joint)
+        return (relative - logsumexp(relative, axis=0)).T
+
+    def predict_proba(self, X: Table) -> Floats:
+        """Return the probability of each class for each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+        """
+        return np.exp(self.predict_log_proba(X))
+
+    def predict(self, X: Table) -> Any:
+        """Return the likeliest class of each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        likeliest = self.predict_log_proba(X).argmax(axis=1)
+        return self.classes_[likeliest]

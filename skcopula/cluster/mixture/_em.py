@@ -1,0 +1,102 @@
+"""Expectation–maximisation over any components."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from skcopula._joint_model import JointModel
+from skcopula._numerics.logspace import log_or_minus_inf
+from skcopula._typing import Floats
+from skcopula.cluster.mixture._choice import Choice, Menu
+from skcopula.cluster.mixture._components import Component, count_parameters
+from skcopula.cluster.mixture._rows import Rows
+
+# A component with fewer rows than this has nothing to estimate a spread from.
+FEWEST_ROWS = 1.5
+_CHOICE_ROUNDS = 3
+_ITERATIONS_PER_ROUND = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Where EM stopped."""
+
+    proportions: Floats
+    components: list[Component]
+    # Of shape (n_components, n_rows), under the final parameters.
+    responsibilities: Floats
+    # The mean log-likelihood after each iteration.
+    trace: list[float]
+    converged: bool
+
+    @property
+    def n_parameters(self) -> float:
+        """The number of estimated parameters, proportions included."""
+        return sum(count_parameters(self.components)) + len(self.components) - 1
+
+
+def log_joint(proportions: Floats, models: Sequence[JointModel], X: Floats) -> Floats:
+    """Return log(proportion·density), of shape (n_components, n_rows)."""
+    return log_or_minus_inf(proportions)[:, None] + np.array([m.logpdf(X) for m in models])
+
+
+def _members(rows: Rows, responsibilities: Floats) -> tuple[Floats, Floats]:
+    """Return the rows that matter to one component, with their weights in it."""
+    kept = responsibilities > 1e-9 * responsibilities.max()
+    return np.asfortranarray(rows.X[kept]), (rows.weights * responsibilities)[kept]
+
+
+def run_em(
+    rows: Rows, responsibilities: Floats, components: list[Component], max_iter: int, tol: float
+) -> Run:
+    """Alternate M-steps and E-steps, starting from ``responsibilities``."""
+    trace: list[float] = []
+    for _ in range(max_iter):
+        sizes = responsibilities @ rows.weights
+        proportions = sizes / sizes.sum()
+        components = [
+            component.improved(*_members(rows, shares)) if size >= FEWEST_ROWS else component
+            for component, shares, size in zip(components, responsibilities, sizes, strict=True)
+        ]
+        models = [component.model for component in components]
+        responsibilities, by_row = rows.posterior(log_joint(proportions, models, rows.X))
+        value = float(np.average(by_row, weights=rows.weights))
+        gain = value - trace[-1] if trace else np.inf
+        # No M-step loses likelihood, so a loss is rounding error at the optimum.
+        if gain >= 0:
+            trace.append(value)
+            reached = proportions, components, responsibilities
+        if gain < tol:
+            return Run(*reached, trace, converged=True)
+    return Run(*reached, trace, converged=False)
+
+
+def choose_components(
+    menu: Menu,
+    rows: Rows,
+    responsibilities: Floats,
+    incumbents: Sequence[Component | None],
+    tol: float,
+) -> tuple[Floats, list[Component]]:
+    """Alternate the choice of components with short EM runs, until the choice settles.
+
+    A simpler component may be less likely, so all choosing is done before the run
+    whose likelihood is promised not to fall. Returns its start.
+    """
+    price = 0.5 * np.log(max(rows.weights.sum(), 8.0))
+    for rounds_left in reversed(range(_CHOICE_ROUNDS)):
+        components = [
+            incumbent
+            if incumbent is not None and shares @ rows.weights < FEWEST_ROWS
+            else Choice(menu, *_members(rows, shares), price).best(incumbent, len(incumbents))
+            for incumbent, shares in zip(incumbents, responsibilities, strict=True)
+        ]
+        settled = all(new is old for new, old in zip(components, incumbents, strict=True))
+        if settled or not (rounds_left and menu.has_choices):
+            break
+        run = run_em(rows, responsibilities, components, _ITERATIONS_PER_ROUND, max(tol, 1e-4))
+        responsibilities, incumbents = run.responsibilities, run.components
+    return responsibilities, components

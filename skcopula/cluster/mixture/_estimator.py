@@ -1,0 +1,358 @@
+"""The mixture estimator."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+from sklearn.utils.validation import check_is_fitted
+
+from skcopula import _validation as check
+from skcopula._joint_model import JointModel
+from skcopula._numerics.logspace import logsumexp
+from skcopula._results import ResultTable
+from skcopula._scoring import DensityEstimator, information_criterion
+from skcopula._typing import Floats, Integers, Seed, Table
+from skcopula.base import warn_of
+from skcopula.cluster.mixture import _arguments as arguments
+from skcopula.cluster.mixture._components import count_parameters
+from skcopula.cluster.mixture._em import Run, log_joint
+from skcopula.cluster.mixture._fitting import Fitting
+from skcopula.cluster.mixture._rows import UNKNOWN, Rows, normalise
+from skcopula.cluster.mixture._summary import cautions_about, summarise
+from skcopula.joint import JointDistribution
+from skcopula.margins._specification import is_auto
+
+# n_components="auto" stops once this many counts in a row have failed to improve.
+_PATIENCE = 2
+
+
+class CopulaMixture(DensityEstimator):
+    """Cluster rows with a mixture whose components have their own copula and margins.
+
+    It takes raw columns: results do not depend on their units, or on the order of the
+    rows. A constant column draws a warning and is left out.
+
+    Parameters
+    ----------
+    n_components : int, sequence of int or "auto", default=2
+        The number of clusters, or the numbers to compare by ``criterion``. "auto"
+        counts up from 1 to at most 12, until two in a row bring no improvement.
+    copula : "auto", copula or list of copulas, default="auto"
+        The copula of every component, or the candidates from which each component
+        takes the best by BIC. "auto" considers independence, Gaussian and Student
+        with each correlation structure, and the rotated Archimedean families.
+    margins : str, frozen distribution, set, list or dict, default="auto"
+        As for :class:`JointDistribution`; a set holds candidates, from which each
+        component chooses for each column. Here "auto" is normal, skewed or
+        heavy-tailed (Johnson's SU), which gives every finite row a finite score. If
+        ``copula`` is "auto" too, a component shares its margins' shapes and part of
+        its covariance with the others, unless BIC prefers it to stand alone.
+    shared_margins : bool, default=False
+        Whether all components have the same margins, fitted to the whole columns, so
+        that clusters differ only in their dependence.
+    criterion : {"bic", "icl"}, default="bic"
+        How to choose among several ``n_components``. ICL prefers clusters that are
+        well separated.
+    init : {"auto", "kmeans", "random"}, labels or components, default="auto"
+        "auto" searches widely with a fast, simpler model. Labels give each row's first
+        component, or -1 for none. Components are a list of fitted or fully given
+        :class:`JointDistribution` objects, which make the first E-step.
+    weights_init : array-like of shape (n_components,), optional
+        The first proportions if ``init`` gives components; equal by default.
+    n_init : int, default=1
+        Number of starts carried through EM, of which the best by BIC is kept. For
+        ``init="auto"`` they are the best distinct results of its search.
+    max_iter : int, default=300
+        Most EM iterations, not counting those spent on the start and on choices.
+    tol : float, default=1e-4
+        EM stops when an iteration raises the mean log-likelihood by less.
+    n_jobs : int, optional
+        Number of starts run at once, through joblib. It does not change the result.
+    random_state : int, RandomState or Generator, optional
+        Seeds the starts.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (n_components_,)
+        The proportion of each component.
+    components_ : list of JointDistribution
+        The fitted components. Their copulas cover the columns that are not constant.
+    labels_ : ndarray of shape (n_samples,)
+        The likeliest component of each training row, or its known label.
+    n_components_ : int
+        The number of components that was kept.
+    results_ : dict of lists
+        For each number tried: "n_components", "n_parameters", "log_likelihood",
+        "aic", "bic", "icl" and "converged", ready for ``pandas.DataFrame``.
+    converged_ : bool
+        Whether EM met ``tol``.
+    n_iter_ : int
+        Number of EM iterations of the run that was kept.
+    log_likelihood_trace_ : ndarray of shape (n_iter_,)
+        The mean log-likelihood after each of them. It never falls.
+    n_parameters_ : float
+        The effective number of estimated parameters.
+    n_features_in_ : int
+        Number of columns seen by ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if ``X`` had string column names.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from sklearn.metrics import adjusted_rand_score
+    >>> from skcopula import CopulaMixture
+    >>> X, cultivar = load_wine(return_X_y=True)
+    >>> labels = CopulaMixture(n_components=3, random_state=0).fit_predict(X)
+    >>> adjusted_rand_score(cultivar, labels) > 0.9
+    True
+    """
+
+    def __init__(
+        self,
+        n_components: Any = 2,
+        *,
+        copula: Any = "auto",
+        margins: Any = "auto",
+        shared_margins: bool = False,
+        criterion: str = "bic",
+        init: Any = "auto",
+        weights_init: Any = None,
+        n_init: int = 1,
+        max_iter: int = 300,
+        tol: float = 1e-4,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.n_components = n_components
+        self.copula = copula
+        self.margins = margins
+        self.shared_margins = shared_margins
+        self.criterion = criterion
+        self.init = init
+        self.weights_init = weights_init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    @check.all_or_nothing
+    def fit(
+        self, X: Table, y: Any = None, sample_weight: Any = None, *, known_labels: Any = None
+    ) -> CopulaMixture:
+        """Fit the mixture by EM.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data.
+        y : ignored
+            Present for scikit-learn's API; labels given here are never seen.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts.
+        known_labels : array-like of shape (n_samples,), optional
+            The component that a row is known to belong to, or -1. Known rows stay in
+            their component, and the trace counts their likelihood under it alone.
+
+        Returns
+        -------
+        self
+        """
+        check.check_option("criterion", self.criterion, ("bic", "icl"))
+        check.check_flag("shared_margins", self.shared_margins)
+        X, weights = check.check_training_rows(self, X, sample_weight)
+        known = arguments.check_labels("known_labels", known_labels, len(X))
+        names, kept = check.column_names(self), weights > 0
+        self._varying = ~check.check_variation(X[kept], names, "It is left out of the model.")
+        rows, index = Rows.merge(X[np.ix_(kept, self._varying)], weights[kept], known[kept])
+        counts = arguments.component_counts(self.n_components, len(rows.X), max(known.max() + 1, 1))
+        menu = arguments.build_menu(self.copula, self.margins, rows, self._varying, names, self.shared_margins)
+        init = arguments.first_responsibilities(self.init, self.weights_init, counts, X, weights, rows, index)
+        shared = None
+        if self.shared_margins:
+            shared, rows, menu = arguments.SharedMargins.take_out(rows, menu)
+        fitting = Fitting(
+            rows,
+            menu,
+            init,
+            check.check_integer("n_init", self.n_init, 1),
+            check.check_integer("max_iter", self.max_iter, 1),
+            check.check_real("tol", self.tol, 0, np.inf),
+            self.n_jobs,
+        )
+        run = self._compare_counts(fitting, counts, shared)
+        warn_of(cautions_about(run, menu, rows.weights.sum()))
+        self._adopt(run, shared, np.where(self._varying, np.nan, X[kept][0]))
+        self.labels_ = known
+        self.labels_[kept] = run.responsibilities.argmax(axis=0)[index]
+        if (unassigned := self.labels_ == UNKNOWN).any():
+            self.labels_[unassigned] = self._log_joint(X[unassigned]).argmax(axis=0)
+        return self
+
+    def _compare_counts(
+        self, fitting: Fitting, counts: list[int], shared: arguments.SharedMargins | None
+    ) -> Run:
+        """Fit each number of components, record the scores and return the best run."""
+        weights, table, best_index = fitting.rows.weights, [], 0
+        # One seed for all counts makes each fit the same as if it were asked for alone.
+        seed = check.check_generator(self.random_state).integers(2**63)
+        for position, count in enumerate(counts):
+            run = fitting.best_run(count, np.random.default_rng(seed))
+            n_parameters = run.n_parameters + (shared.n_parameters if shared else 0)
+            total = float(weights.sum() * (run.trace[-1] + (shared.log_jacobian if shared else 0)))
+            row = {"n_components": count, "n_parameters": n_parameters, "log_likelihood": total}
+            for name in ("aic", "bic"):
+                row[name] = information_criterion(name, total, n_parameters, weights.sum())
+            row["icl"] = row["bic"] + 2 * _entropy(run.responsibilities, weights)
+            table.append({**row, "converged": run.converged})
+            if position == 0 or row[self.criterion] < table[best_index][self.criterion]:
+                best, best_index = run, position
+            if is_auto(self.n_components) and position - best_index >= _PATIENCE:
+                break
+        self.results_ = ResultTable.from_rows(table)
+        self.n_parameters_ = table[best_index]["n_parameters"]
+        return best
+
+    def _adopt(self, run: Run, shared: arguments.SharedMargins | None, constants: Floats) -> None:
+        self.components_ = []
+        for component, count in zip(run.components, count_parameters(run.components), strict=True):
+            model = shared.put_back(component.model) if shared else component.model
+            joint = JointDistribution(model.copula.family, self.margins)
+            joint._adopt(model, model.copula.family, constants)
+            joint.n_parameters_ = count
+            if hasattr(self, "feature_names_in_"):
+                joint.feature_names_in_ = self.feature_names_in_
+            self.components_.append(joint)
+        self.weights_ = run.proportions
+        self.n_components_ = len(run.components)
+        self.converged_ = run.converged
+        self.n_iter_ = len(run.trace)
+        self.log_likelihood_trace_ = np.array(run.trace) + (shared.log_jacobian if shared else 0)
+
+    def fit_predict(
+        self, X: Table, y: Any = None, sample_weight: Any = None, *, known_labels: Any = None
+    ) -> Integers:
+        """Fit the mixture and return ``labels_``.
+
+        Parameters
+        ----------
+        X, y, sample_weight, known_labels
+            As for :meth:`fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        return self.fit(X, y, sample_weight, known_labels=known_labels).labels_
+
+    def _log_joint(self, values: Floats) -> Floats:
+        models: list[JointModel] = [component._model for component in self.components_]
+        return log_joint(self.weights_, models, np.asfortranarray(values[:, self._varying]))
+
+    def score_samples(self, X: Table) -> Floats:
+        """Return the log-density of each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        check_is_fitted(self)
+        return logsumexp(self._log_joint(check.check_new_rows(self, X)), axis=0)
+
+    def predict_proba(self, X: Table) -> Floats:
+        """Return the probability of each component for each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components_)
+        """
+        check_is_fitted(self)
+        return normalise(self._log_joint(check.check_new_rows(self, X)))[0].T
+
+    def predict(self, X: Table) -> Integers:
+        """Return the likeliest component of each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        return self.predict_proba(X).argmax(axis=1)
+
+    def icl(self, X: Table, sample_weight: Any = None) -> float:
+        """Return the integrated completed likelihood criterion; lower is better.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows given to ``fit``.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        float
+            BIC plus twice the entropy of :meth:`predict_proba`.
+        """
+        probabilities = self.predict_proba(X)
+        weights = check.check_weights(sample_weight, len(probabilities))
+        return self.bic(X, sample_weight) + 2 * _entropy(probabilities.T, weights)
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Floats, Integers]:
+        """Draw rows, with the components in random order.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            Number of rows.
+        random_state : int, RandomState or Generator, optional
+            An integer repeats its draws; a generator advances.
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, n_features)
+        labels : ndarray of shape (n_samples,)
+            The component that each row came from.
+        """
+        check_is_fitted(self)
+        rng = check.check_generator(random_state)
+        labels = rng.choice(self.n_components_, check.check_integer("n_samples", n_samples, 0), p=self.weights_)
+        X = np.empty((len(labels), self.n_features_in_))
+        for label, component in enumerate(self.components_):
+            X[labels == label] = component.sample(int((labels == label).sum()), rng)
+        return X, labels
+
+    def summary(self) -> dict[str, list[Any]]:
+        """Say what each cluster is.
+
+        Returns
+        -------
+        dict of lists
+            It prints as a table, and ``pandas.DataFrame`` accepts it. The columns are
+            "component", "weight", "family", "rotation", "kendall_tau", "lower_tail",
+            "upper_tail" (these three are means over the pairs of columns), and
+            "margins", with a word for each column.
+        """
+        check_is_fitted(self)
+        return summarise(self.weights_, self.components_)
+
+
+def _entropy(responsibilities: Floats, weights: Floats) -> float:
+    return float(special.entr(responsibilities).sum(axis=0) @ weights)

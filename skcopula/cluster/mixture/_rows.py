@@ -1,0 +1,99 @@
+"""The training rows of a mixture, in one canonical form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skcopula._typing import Floats, Integers
+
+UNKNOWN = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Rows with positive weights, and the component of each where it is known."""
+
+    X: Floats
+    weights: Floats
+    known: Integers
+
+    @classmethod
+    def merge(
+        cls, X: Floats, weights: Floats, known: Integers
+    ) -> tuple[Rows, Integers]:
+        """Sort the rows and merge equal ones; also return where each row went.
+
+        This is why a fit, random starts included, depends neither on the order of the
+        rows nor on whether a row is repeated or weighted.
+        """
+        order = np.argsort(X[:, 0], kind="stable")
+        if (np.diff(X[order, 0]) == 0).any():
+            order = np.lexsort((known, *X.T[::-1]))
+        X, known = X[order], known[order]
+        is_new = np.append(True, (X[1:] != X[:-1]).any(axis=1) | (known[1:] != known[:-1]))
+        index = np.empty(len(X), dtype=np.intp)
+        index[order] = is_new.cumsum() - 1
+        merged = cls(np.asfortranarray(X[is_new]), np.bincount(index, weights), known[is_new])
+        return merged, index
+
+    def subsample(self, size: int, rng: np.random.Generator) -> tuple[Rows, Integers]:
+        """Draw about ``size`` rows by weight, and return them with their positions."""
+        if len(self.X) <= size:
+            return self, np.arange(len(self.X))
+        positions, counts = draw_by_weight(self.weights, size, rng)
+        weights = np.zeros(len(self.X))
+        weights[positions] = counts
+        # A few known rows carry more information than their number suggests.
+        for label in np.unique(self.known[self.known != UNKNOWN]):
+            members = rng.permutation(np.flatnonzero(self.known == label))[:50]
+            weights[members] = np.maximum(weights[members], 1.0)
+        kept = np.flatnonzero(weights)
+        return Rows(np.asfortranarray(self.X[kept]), weights[kept], self.known[kept]), kept
+
+    def posterior(self, log_joint: Floats) -> tuple[Floats, Floats]:
+        """Return responsibilities and row log-likelihoods, honouring known labels.
+
+        ``log_joint`` and the responsibilities have shape (n_components, n_rows).
+        """
+        if self.known.max() != UNKNOWN:
+            allowed = (self.known == UNKNOWN) | (self.known == np.arange(len(log_joint))[:, None])
+            log_joint = np.where(allowed, log_joint, -np.inf)
+        return normalise(log_joint)
+
+
+def peak_of(log_joint: Floats) -> Floats:
+    """Return each row's largest term, refusing rows that no component can claim."""
+    peak = log_joint.max(axis=0)
+    if not np.isfinite(peak).all():
+        row = int(np.isfinite(peak).argmin())
+        density = "zero density under every" if peak[row] < 0 else "infinite density under a"
+        raise ValueError(
+            f"Row {row} has {density} component, so it cannot be assigned. Use margins "
+            'and copulas that cover all values, such as "auto".'
+        )
+    return peak
+
+
+def normalise(log_joint: Floats) -> tuple[Floats, Floats]:
+    """Return each row's shares of the components, and the log of its total."""
+    peak = peak_of(log_joint)
+    shares = np.exp(log_joint - peak)
+    totals = shares.sum(axis=0)
+    return shares / totals, peak + np.log(totals)
+
+
+def draw_by_weight(
+    weights: Floats, size: int, rng: np.random.Generator
+) -> tuple[Integers, Integers]:
+    """Return positions and counts of a systematic sample, in a random order of rows."""
+    order = rng.permutation(len(weights))
+    edges = weights[order].cumsum()
+    marks = (np.arange(size) + rng.random()) / size * edges[-1]
+    return np.unique(order[np.searchsorted(edges[:-1], marks)], return_counts=True)
+
+
+def one_hot(labels: Integers, n_components: int) -> Floats:
+    """Return responsibilities from labels; an unknown row belongs nowhere."""
+    return (labels == np.arange(n_components)[:, None]).astype(float)

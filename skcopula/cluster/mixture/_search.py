@@ -1,0 +1,182 @@
+"""The search behind ``init="auto"``: many short runs, few long ones, then escapes."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+from sklearn.utils.parallel import Parallel, delayed
+
+from skcopula._typing import Floats
+from skcopula.cluster.mixture import _starts as starts
+from skcopula.cluster.mixture._pooled import PooledFit
+from skcopula.cluster.mixture._rows import UNKNOWN, Rows, one_hot
+from skcopula.margins._shape_fit import (
+    INDEPENDENT,
+    ShapeProblem,
+    StandardTable,
+    WarpedTable,
+)
+
+_SHORT_CYCLES = 4
+_LONG_CYCLES = 40
+_LONG_RUNS = 3
+_MOVES_PER_ROUND = 8
+
+
+def frames_of(table: StandardTable, weights: Floats) -> list[WarpedTable]:
+    """Return the table as it is, and with the skew taken out of each whole column."""
+    free = np.zeros((2, len(table.y)), dtype=bool)
+    free[0] = True
+    problem = ShapeProblem(weights[None], INDEPENDENT)
+    return [table.unwarped(), problem.improve(table.unwarped(), free, n_steps=30)]
+
+
+def fit_to_groups(rows: Rows, table: StandardTable, responsibilities: Floats) -> PooledFit:
+    """Return the pooled model of groups that are given."""
+    fits = [
+        PooledFit(rows, frame, responsibilities, cautious=True).reshaped(30)
+        for frame in frames_of(table, rows.weights)
+    ]
+    return max(fits, key=lambda fit: fit.score)
+
+
+def search(
+    rows: Rows,
+    table: StandardTable,
+    n_components: int,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+) -> list[PooledFit]:
+    """Return distinct optima of the cautious pooled model, the preferred one first."""
+    plain, symmetric = (
+        list(_first_fits(rows, frame, n_components, rng)) for frame in frames_of(table, rows.weights)
+    )
+    with Parallel(n_jobs=n_jobs) as parallel:
+
+        def advance(fits: list[PooledFit], n_cycles: int, reshape: bool = True) -> list[PooledFit]:
+            return _distinct(parallel(delayed(PooledFit.iterate)(fit, n_cycles, reshape) for fit in fits))
+
+        # A warp can absorb a small cluster as skew, so some runs settle without one.
+        plain = advance(plain, _SHORT_CYCLES, reshape=False)
+        settled = advance(plain[:_LONG_RUNS], _LONG_CYCLES, reshape=False)
+        promising = advance(plain + symmetric, _SHORT_CYCLES)[: 2 * _LONG_RUNS]
+        optima = advance(settled + promising, _LONG_CYCLES)
+        for _ in range(n_components if n_components > 2 else 0):
+            best = optima[0]
+            moves = advance(list(_escapes(best, rng)), _SHORT_CYCLES)
+            new = [fit for fit in moves if not any(_alike(fit, old) for old in optima)]
+            optima = _distinct(optima + advance(new[:_LONG_RUNS], _LONG_CYCLES))
+            if _alike(optima[0], best):
+                break
+    preferred = _clearest_of_the_best(optima)
+    return [preferred, *(fit for fit in optima if fit is not preferred)]
+
+
+def _first_fits(
+    rows: Rows, frame: WarpedTable, n_components: int, rng: np.random.Generator
+) -> Iterator[PooledFit]:
+    partitions = list(starts.by_location(frame.values, rows.weights, n_components, rng))
+    partitions += starts.by_dependence(frame.values, rows.weights, n_components, rng)
+    partitions.append(starts.at_random(len(rows.X), n_components, rng))
+    if rows.known.max() != UNKNOWN:
+        partitions.append(rows.known)
+    for labels in partitions:
+        yield PooledFit(rows, frame, starts.to_responsibilities(labels, rows, n_components), cautious=True)
+
+
+def _escapes(fit: PooledFit, rng: np.random.Generator) -> Iterator[PooledFit]:
+    """Yield fits in which two components are merged and one is split.
+
+    EM cannot carry a component across a gap, from where there are too many to where
+    there are too few. Pairs that overlap most, or are cheapest to merge, go first.
+    """
+    (sizes, means, _), covariances = fit.moments, fit.covariances
+    log_dets = np.linalg.slogdet(covariances)[1]
+
+    def merge_cost(pair: tuple[int, int]) -> float:
+        members = list(pair)
+        shares, gap = sizes[members] / sizes[members].sum(), means[pair[0]] - means[pair[1]]
+        merged = np.tensordot(shares, covariances[members], 1) + shares.prod() * np.outer(gap, gap)
+        rise = 0.5 * (np.linalg.slogdet(merged)[1] - shares @ log_dets[members])
+        return float(sizes[members].sum() * (rise + shares @ np.log(shares)))
+
+    pairs = sorted(combinations(range(len(sizes)), 2), key=merge_cost)
+    splits = sorted(
+        (split for parent in range(len(sizes)) for split in _splits(fit, parent, rng)),
+        key=lambda split: -split[0],
+    )
+    moves = sorted(
+        (pair_rank + split_rank, pair_rank, split_rank)
+        for pair_rank, pair in enumerate(pairs)
+        for split_rank, split in enumerate(splits)
+    )
+    for _, pair_rank, split_rank in moves[:_MOVES_PER_ROUND]:
+        (kept, freed), (_, parent, side) = pairs[pair_rank], splits[split_rank]
+        responsibilities = fit.responsibilities.copy()
+        leaving = responsibilities[parent] * side
+        responsibilities[parent] -= leaving
+        responsibilities[kept] += responsibilities[freed]
+        responsibilities[freed] = leaving
+        yield PooledFit(fit.rows, fit.warped, responsibilities, cautious=True)
+
+
+def _splits(
+    fit: PooledFit, parent: int, rng: np.random.Generator
+) -> Iterator[tuple[float, int, Floats]]:
+    """Yield a component's best cut in two: the gain, the component, and one side."""
+    members = np.flatnonzero(fit.labels == parent)
+    if len(members) < 6:
+        return
+    rows = Rows(fit.rows.X[members], fit.rows.weights[members], np.full(len(members), UNKNOWN))
+    warped = fit.warped.take(members)
+    whole = PooledFit(rows, warped, np.ones((1, len(members))), cautious=True)
+    halves = [
+        PooledFit(rows, warped, starts.to_responsibilities(labels, rows, 2), cautious=True).iterate(2, reshape=False)
+        for labels in (starts.k_means(view, rows.weights, 2, rng) for view in starts.views(warped.values, rows.weights))
+    ]
+    best = max(halves, key=lambda half: half.score)
+    side = np.zeros(len(fit.labels))
+    side[members] = best.posterior[0][0]
+    yield best.score - whole.score, parent, side
+
+
+def _alike(first: PooledFit, second: PooledFit) -> bool:
+    """Tell whether two fits group nearly all rows in the same way."""
+    n_components = len(first.responsibilities)
+    table = one_hot(first.labels, n_components) @ one_hot(second.labels, n_components).T
+    agreeing = min(table.max(axis=0).sum(), table.max(axis=1).sum())
+    return bool(agreeing >= 0.98 * len(first.labels))
+
+
+def _is_whole(fit: PooledFit) -> bool:
+    """Tell whether every component is the likeliest one for at least two rows."""
+    counts = np.bincount(fit.labels, fit.rows.weights, len(fit.responsibilities))
+    return bool(counts.min() >= 2)
+
+
+def _distinct(fits: list[PooledFit]) -> list[PooledFit]:
+    """Sort fits from best to worst, and drop the repeats."""
+    kept: list[PooledFit] = []
+    for fit in sorted(fits, key=lambda fit: (not _is_whole(fit), -fit.score)):
+        if not any(_alike(fit, other) for other in kept):
+            kept.append(fit)
+    return kept
+
+
+def _clearest_of_the_best(optima: list[PooledFit]) -> PooledFit:
+    """Of the fits within a standard error of the best, return the clearest grouping.
+
+    The data cannot tell these apart as densities. So the one wins whose rows are
+    assigned with most certainty (as in ICL), and which holds up best without the warp.
+    """
+    best, weights = optima[0], optima[0].rows.weights
+
+    def is_close(fit: PooledFit) -> bool:
+        gaps = best.held_out_posterior[1] - fit.held_out_posterior[1]
+        error = np.sqrt(weights @ (gaps - np.average(gaps, weights=weights)) ** 2)
+        return _is_whole(fit) and best.score - fit.score <= error
+
+    def clarity(fit: PooledFit) -> float:
+        return (fit.score + fit.under(fit.warped.table.unwarped()).score) / 2 - fit.entropy
+
+    return max([best, *filter(is_close, optima[1:])], key=clarity)

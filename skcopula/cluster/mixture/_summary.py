@@ -1,0 +1,79 @@
+"""Describes the components of a fitted mixture: in a table, and in warnings."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from skcopula._law import PairValue
+from skcopula._numerics.ranks import mean_over_pairs
+from skcopula._results import ResultTable
+from skcopula._typing import Floats
+from skcopula.cluster.mixture._choice import Menu
+from skcopula.cluster.mixture._em import FEWEST_ROWS, Run
+from skcopula.joint import JointDistribution, at_least_width
+from skcopula.margins._johnson import JohnsonMargin
+from skcopula.margins._margin import FixedFamily, Margin
+
+
+def summarise(proportions: Floats, components: Sequence[JointDistribution]) -> ResultTable:
+    """Return one row for each component."""
+    rows = []
+    for index, (weight, component) in enumerate(zip(proportions, components, strict=True)):
+        copula = component.copula_
+        lower, upper = copula.tail_dependence()
+        rows.append(
+            {
+                "component": index,
+                "weight": float(weight),
+                "family": type(copula).__name__,
+                "rotation": copula.rotation,
+                "kendall_tau": _mean_over_pairs(copula.kendall_tau()),
+                "lower_tail": _mean_over_pairs(lower),
+                "upper_tail": _mean_over_pairs(upper),
+                "margins": [_describe(margin) for margin in component.margins_],
+            }
+        )
+    return ResultTable.from_rows(rows)
+
+
+def _mean_over_pairs(values: PairValue) -> float:
+    return mean_over_pairs(values) if isinstance(values, np.ndarray) else float(values)
+
+
+def _describe(margin: Margin) -> str:
+    if not (isinstance(margin, JohnsonMargin) and margin.shapes.any()):
+        return margin.name
+    low, middle, high = margin._from_scores(np.array([-2.0, 0.0, 2.0]))
+    if margin.shapes[1] > 0 and max(high - middle, middle - low) < 1.2 * min(high - middle, middle - low):
+        return "heavy-tailed"
+    return "right-skewed" if high - middle > middle - low else "left-skewed"
+
+
+def cautions_about(run: Run, menu: Menu, n_rows: float) -> Iterator[str]:
+    """Yield what a user should know about a finished run."""
+    if not run.converged:
+        yield (
+            f"EM did not converge in {len(run.trace)} iterations. Raise max_iter or tol."
+        )
+    for index, component in enumerate(run.components):
+        size = run.proportions[index] * n_rows
+        if size < FEWEST_ROWS:
+            yield (
+                f"Component {index} holds only {size:.2g} rows. Lower n_components, or "
+                "look for outliers."
+            )
+            continue
+        collapsed = [
+            column.label
+            for family, margin, column in zip(menu.families, component.model.margins, menu.columns, strict=True)
+            if not isinstance(family, FixedFamily) and at_least_width(margin, column)
+        ]
+        if collapsed:
+            yield (
+                f"Component {index} holds almost only one value of {', '.join(collapsed)}. "
+                "Its spread there was kept at the column's resolution; drop such columns "
+                "if they should not decide the clusters."
+            )
+        if menu.copulas is not None:
+            for caution in component.model.copula.cautions:
+                yield f"Component {index}: {caution}"

@@ -1,0 +1,1 @@
+"""Choosing among copulas. Import what is public from :mod:`skcopula`."""

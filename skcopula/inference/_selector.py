@@ -1,0 +1,216 @@
+"""Choosing a copula family from the data."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.model_selection import KFold, check_cv
+from sklearn.utils.parallel import Parallel, delayed
+
+from skcopula import _validation as check
+from skcopula._law import CopulaLaw
+from skcopula._numerics.points import UnitPoints
+from skcopula._results import ResultTable
+from skcopula._scoring import information_criterion
+from skcopula._typing import Floats, Integers
+from skcopula.base import BaseCopula, Estimate
+from skcopula.families._independence import IndependenceCopula
+from skcopula.families.archimedean._clayton import ClaytonCopula
+from skcopula.families.archimedean._frank import FrankCopula
+from skcopula.families.archimedean._gumbel import GumbelCopula
+from skcopula.families.archimedean._joe import JoeCopula
+from skcopula.families.elliptical._gaussian import GaussianCopula
+from skcopula.families.elliptical._student import StudentCopula
+from skcopula.margins._empirical import EmpiricalMargin
+
+
+def archimedean_candidates(dim: int, sign: float = 0) -> list[BaseCopula]:
+    """Return the classic Archimedean families in every rotation that differs.
+
+    A ``sign`` keeps only the rotations with dependence of that sign.
+    """
+    rotations = [0, 180] if dim > 2 or sign > 0 else [90, 270] if sign < 0 else [0, 90, 180, 270]
+    # With two columns, Frank's rotations are Frank copulas again.
+    return [
+        family(rotation=rotation)
+        for family in (FrankCopula, ClaytonCopula, GumbelCopula, JoeCopula)
+        for rotation in ([0] if family is FrankCopula and dim == 2 else rotations)
+    ]
+
+
+def check_candidates(name: str, candidates: Any) -> None:
+    """Refuse anything but a list of copulas."""
+    if not (
+        isinstance(candidates, list | tuple)
+        and candidates
+        and all(isinstance(candidate, BaseCopula) for candidate in candidates)
+    ):
+        raise ValueError(
+            f"{name} must be a non-empty list of copula instances, such as "
+            f"[ClaytonCopula(), GumbelCopula(rotation=180)]; got {candidates!r}."
+        )
+
+
+class CopulaSelector(BaseCopula):
+    """Fit several copulas and act as the best of them.
+
+    It is a copula itself, so it can stand in a :class:`JointDistribution`, a
+    :class:`CopulaMixture` or a ``Pipeline``.
+
+    Parameters
+    ----------
+    candidates : list of copulas, optional
+        The copulas to compare, each as it is given. By default independence, Gaussian,
+        Student, and Frank, Clayton, Gumbel and Joe in all their rotations.
+    criterion : {"bic", "aic", "cv"}, default="bic"
+        An information criterion, or the mean log-density of held-out rows.
+    cv : int or cross-validation splitter, default=5
+        The folds for ``criterion="cv"``. An integer shuffles the rows with a fixed
+        seed. The ranks are taken once, from all rows.
+    margins : {"empirical", "uniform"}, optional
+        Whether ``fit`` gets raw data or points of the unit cube. By default what the
+        candidates say.
+    n_jobs : int, optional
+        Number of candidates fitted at once, through joblib.
+
+    Attributes
+    ----------
+    best_estimator_ : copula
+        The fitted winner. Of equally good candidates, the first wins.
+    best_index_ : int
+        Its row in ``results_``.
+    results_ : dict of lists
+        One row a candidate, ready for ``pandas.DataFrame``: "family", "rotation",
+        "params", "n_parameters", "log_likelihood", "aic", "bic", "cv" (only for that
+        criterion), "rank" and "warning".
+    n_parameters_ : int
+        Number of parameters that the winner estimated.
+    n_features_in_ : int
+        Number of columns seen by ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if ``X`` had string column names.
+
+    Examples
+    --------
+    >>> from skcopula import CopulaSelector, GumbelCopula
+    >>> X = GumbelCopula(theta=2, rotation=90).rvs(1000, random_state=0)
+    >>> CopulaSelector().fit(X).best_estimator_
+    GumbelCopula(rotation=90)
+    """
+
+    _selects = True
+
+    def __init__(
+        self,
+        candidates: Sequence[BaseCopula] | None = None,
+        *,
+        criterion: str = "bic",
+        cv: Any = 5,
+        margins: str | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.candidates = candidates
+        self.criterion = criterion
+        self.cv = cv
+        self.margins = margins
+        self.n_jobs = n_jobs
+
+    def _margin_kind(self) -> str:
+        if self.margins is not None:
+            return self.margins
+        kinds = {candidate._margin_kind() for candidate in self.candidates or ()}
+        if len(kinds) > 1:
+            raise ValueError(
+                "The candidates disagree on margins, so their scores are not "
+                "comparable. Set margins on the CopulaSelector."
+            )
+        return kinds.pop() if kinds else "empirical"
+
+    def _check_parameters(self, dim: int) -> None:
+        check.check_option("criterion", self.criterion, ("bic", "aic", "cv"))
+        if self.candidates is not None:
+            check_candidates("candidates", self.candidates)
+            for candidate in self.candidates:
+                candidate._check_parameters(dim)
+        super()._check_parameters(dim)
+
+    def _given_law(self, dim: int) -> CopulaLaw | None:
+        return None
+
+    def _folds(self, points: UnitPoints) -> list[tuple[Integers, Integers]]:
+        if self.criterion != "cv":
+            return []
+        if isinstance(self.cv, numbers.Number):
+            n_folds = check.check_integer("cv", self.cv, 2)
+            return list(KFold(n_folds, shuffle=True, random_state=0).split(points.lower))
+        return list(check_cv(self.cv).split(points.lower))
+
+    def _estimate_unrotated(
+        self, points: UnitPoints, weights: Floats, start: Estimate | None
+    ) -> Estimate:
+        candidates = self.candidates or [
+            IndependenceCopula(),
+            GaussianCopula(),
+            StudentCopula(),
+            *archimedean_candidates(points.shape[1]),
+        ]
+        folds = self._folds(points)
+        trials = Parallel(n_jobs=self.n_jobs)(
+            delayed(_try)(clone(candidate), points, weights, folds) for candidate in candidates
+        )
+        results = ResultTable.from_rows([row for _, row in trials])
+        losses = np.array(results[self.criterion]) * (-1 if self.criterion == "cv" else 1)
+        results["rank"] = [1 + int((losses < loss).sum()) for loss in losses]
+        results["warning"] = [" ".join(estimate.cautions) for estimate, _ in trials]
+        best = int(losses.argmin())
+        if not np.isfinite(losses[best]):
+            raise ValueError(
+                "Every candidate gives some row a density of zero. Add one that is "
+                "positive everywhere, such as GaussianCopula()."
+            )
+        winner = trials[best][0]
+        return replace(winner, attributes={**winner.attributes, "results_": results, "best_index_": best})
+
+    def _adopt(
+        self, estimate: Estimate, margins: list[EmpiricalMargin] | None
+    ) -> CopulaSelector:
+        # The winner's own attributes ride along so that it can be refitted from here.
+        own = {key: estimate.attributes[key] for key in ("results_", "best_index_")}
+        others = {key: value for key, value in estimate.attributes.items() if key not in own}
+        best = estimate.family._fitted_copy(replace(estimate, attributes=others), margins)
+        if hasattr(self, "feature_names_in_"):
+            best.feature_names_in_ = self.feature_names_in_
+        self.best_estimator_ = best
+        return super()._adopt(replace(estimate, attributes=own), margins)
+
+
+def _try(
+    candidate: BaseCopula,
+    points: UnitPoints,
+    weights: Floats,
+    folds: list[tuple[Integers, Integers]],
+) -> tuple[Estimate, dict[str, Any]]:
+    """Fit one candidate, and return it with its row of the results."""
+    estimate = candidate._estimate(points, weights)
+    total = float(weights @ estimate.law.logpdf(points))
+    row = {
+        "family": type(estimate.family).__name__,
+        "rotation": estimate.family.rotation,
+        "params": estimate.parameters(),
+        "n_parameters": estimate.n_parameters,
+        "log_likelihood": total,
+    }
+    for name in ("aic", "bic"):
+        row[name] = information_criterion(name, total, estimate.n_parameters, weights.sum())
+    if folds:
+        held_out = 0.0
+        for train, test in folds:
+            law = candidate._estimate(points.take(train), weights[train], estimate).law
+            held_out += weights[test] @ law.logpdf(points.take(test))
+        row["cv"] = float(held_out / sum(weights[test].sum() for _, test in folds))
+    return estimate, row

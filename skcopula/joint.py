@@ -1,0 +1,317 @@
+"""Sklar's theorem: a joint distribution from a copula and one margin a column."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+
+from skcopula import _closed_cube
+from skcopula import _validation as check
+from skcopula._joint_model import JointModel, Scored, ascend
+from skcopula._law import IndependenceLaw, reflect
+from skcopula._scoring import DensityEstimator
+from skcopula._typing import Floats, Mask, Seed, Table
+from skcopula.base import BaseCopula, Estimate, warn_of
+from skcopula.families._independence import IndependenceCopula
+from skcopula.families.elliptical._gaussian import GaussianCopula
+from skcopula.margins import _specification as specification
+from skcopula.margins._column import Column
+from skcopula.margins._margin import ConstantMargin, FixedFamily, Margin
+
+__all__ = ["JointDistribution"]
+
+
+def check_copula(copula: Any, dim: int) -> BaseCopula:
+    """Return an unfitted copy of a copula argument that is valid for ``dim`` columns."""
+    if not isinstance(copula, BaseCopula):
+        raise ValueError(
+            "copula must be an instance of a skcopula copula, such as "
+            f"GaussianCopula(); got {copula!r}."
+        )
+    if dim == 1:
+        return IndependenceCopula()
+    copula._check_parameters(dim)
+    return clone(copula)
+
+
+def at_least_width(margin: Margin, column: Column) -> bool:
+    """Tell whether a margin has shrunk to the floor that ties impose."""
+    return margin.n_parameters > 0 and margin._width() < 1.02 * column.least_width
+
+
+class JointDistribution(DensityEstimator):
+    """A copula with a margin for each column, on the scale of the data.
+
+    Parameters
+    ----------
+    copula : copula, optional
+        Any copula estimator, or a :class:`CopulaSelector`. By default a
+        :class:`GaussianCopula`. Its own ``margins`` argument plays no part.
+    margins : str, frozen distribution, set, list or dict, default="auto"
+        One margin for all columns, a list with one for each, or a dict by column name
+        or position, in which missing columns are "auto". A margin is:
+
+        - the name of a continuous :mod:`scipy.stats` family, which is estimated. If
+          the column lies inside the family's standard support (positive for "gamma"
+          and "lognorm", in (0, 1) for "beta"), the ends of that support stay where
+          they are; otherwise they are estimated too;
+        - a frozen SciPy distribution, or a fitted margin, which is held fixed;
+        - "kde", a Gaussian kernel estimate;
+        - "auto", the best by BIC of normal, Johnson's SU, Student's t and kernel;
+        - a set of these, of which the best by BIC is taken.
+    method : {"ifm", "mle"}, default="ifm"
+        "ifm" fits each margin by itself and then the copula. "mle" goes on from there
+        to maximise the joint likelihood.
+
+    Attributes
+    ----------
+    copula_ : copula
+        The fitted copula, on the unit cube.
+    margins_ : list
+        The fitted margins. Each has a ``name``, a dict of ``params``, and SciPy's
+        ``pdf``, ``logpdf``, ``cdf``, ``sf``, ``ppf``, ``rvs``, ``mean``, ``median``
+        and ``std``.
+    n_parameters_ : float
+        Number of estimated parameters; a kernel margin counts its effective number.
+    n_features_in_ : int
+        Number of columns seen by ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if ``X`` had string column names.
+
+    Examples
+    --------
+    With every part given, no ``fit`` is needed:
+
+    >>> from scipy import stats
+    >>> from skcopula import ClaytonCopula, JointDistribution
+    >>> truth = JointDistribution(ClaytonCopula(2), [stats.gamma(3), stats.norm(10, 2)])
+    >>> X = truth.sample(5000, random_state=0)
+    >>> model = JointDistribution(ClaytonCopula(), ["gamma", "norm"]).fit(X)
+    >>> round(model.copula_.theta_), round(model.margins_[0].params["a"])
+    (2, 3)
+    """
+
+    def __init__(
+        self, copula: BaseCopula | None = None, margins: Any = "auto", *, method: str = "ifm"
+    ) -> None:
+        self.copula = copula
+        self.margins = margins
+        self.method = method
+
+    def _checked_copula(self, dim: int) -> BaseCopula:
+        return check_copula(GaussianCopula() if self.copula is None else self.copula, dim)
+
+    @check.all_or_nothing
+    def fit(self, X: Table, y: Any = None, sample_weight: Any = None) -> JointDistribution:
+        """Estimate the margins and the copula.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data.
+        y : ignored
+            Present for scikit-learn's API.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+        """
+        check.check_option("method", self.method, ("ifm", "mle"))
+        X, weights = check.drop_weightless(*check.check_training_rows(self, X, sample_weight))
+        X, names = np.asfortranarray(X), check.column_names(self)
+        copula = self._checked_copula(X.shape[1])
+        check.check_variation(X, names)
+        columns = specification.describe_columns(X, weights, names)
+        wanted = specification.spread_over_columns(self.margins, X.shape[1], names)
+        families = specification.families_of(wanted, X, columns, whole_columns=True)
+        margins = [f.fit(x, weights) for f, x in zip(families, X.T, strict=True)]
+        result = Scored.fit_copula(margins, copula, X, weights)
+        cautions = []
+        if self.method == "mle":
+            result, converged = _maximise_jointly(result, copula, X, weights)
+            if not converged:
+                cautions.append(
+                    'The joint likelihood did not converge; use method="ifm" or simpler margins.'
+                )
+        cautions += [
+            f"The margin of {column.label} shrank onto one tied value and stopped at the "
+            'column\'s resolution. Choose a family with lighter tails, or "kde".'
+            for family, margin, column in zip(families, result.model.margins, columns, strict=True)
+            if not isinstance(family, FixedFamily) and at_least_width(margin, column)
+        ]
+        warn_of([*cautions, *result.model.copula.cautions])
+        return self._adopt(result.model, copula)
+
+    def _adopt(
+        self, model: JointModel, copula: BaseCopula, constants: Floats | None = None
+    ) -> JointDistribution:
+        """Become fitted.
+
+        ``constants`` has the value of each column that ``model`` leaves out because it
+        never varied, and NaN for the others.
+        """
+        values = np.full(len(model.margins), np.nan) if constants is None else constants
+        varying = iter(model.margins)
+        self._model = model
+        self._varying = np.isnan(values)
+        self.margins_ = [
+            next(varying) if np.isnan(value) else ConstantMargin(float(value))
+            for value in values
+        ]
+        self.copula_ = copula._fitted_copy(model.copula)
+        self.n_parameters_ = model.n_parameters
+        self.n_features_in_ = len(values)
+        return self
+
+    def _parts(self, X: Table = None, dim: int | None = None) -> tuple[JointModel, Mask]:
+        """Return the fitted or given model, and which of the columns it covers."""
+        if hasattr(self, "n_parameters_"):
+            return self._model, self._varying
+        if dim is None and isinstance(self.margins, list | tuple | dict):
+            dim = len(self.margins)
+        elif dim is None:
+            dim = self.copula._default_dim() if isinstance(self.copula, BaseCopula) else 2
+        wanted = specification.spread_over_columns(self.margins, dim, check.column_names(X))
+        margins = [specification.given_margin(item) for item in wanted]
+        if None in margins:
+            raise NotFittedError(
+                "This JointDistribution is not fitted yet. Call fit, or give frozen "
+                "distributions as margins and a copula with all its parameters."
+            )
+        copula = self._checked_copula(dim)
+        law = IndependenceLaw(1) if dim == 1 else (self.copula or copula)._law(dim)
+        if law.dim != dim:
+            raise ValueError(f"copula was fitted to {law.dim} columns, but there are {dim}.")
+        model = JointModel(tuple(filter(None, margins)), Estimate(law, 0, copula))
+        return model, np.ones(dim, dtype=bool)
+
+    def _log_density(self, X: Table, values: Floats) -> Floats:
+        model, varying = self._parts(X, values.shape[1])
+        return model.logpdf(values[:, varying])
+
+    def score_samples(self, X: Table) -> Floats:
+        """Return the joint log-density of each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            −inf for a row outside the support of a margin.
+        """
+        fitted = hasattr(self, "n_parameters_")
+        return self._log_density(X, check.check_new_rows(self, X) if fitted else check.check_numbers(X))
+
+    def logpdf(self, X: Table) -> Floats:
+        """Return the joint log-density.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_points, n_features) or (n_features,)
+            Points on the scale of the data.
+
+        Returns
+        -------
+        ndarray of shape (n_points,), or float for one point
+        """
+        values, single = check.check_points(self, X)
+        return self._log_density(X, values)[0 if single else slice(None)]
+
+    def pdf(self, X: Table) -> Floats:
+        """Return the joint density.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_points, n_features) or (n_features,)
+            Points on the scale of the data.
+
+        Returns
+        -------
+        ndarray of shape (n_points,), or float for one point
+        """
+        return np.exp(self.logpdf(X))
+
+    def _orthant(self, X: Table, above: bool) -> Floats:
+        values, single = check.check_points(self, X, infinite=True)
+        model, varying = self._parts(X, values.shape[1])
+        margins = getattr(self, "margins_", model.margins)
+        # Asking each margin for the side that is wanted keeps small probabilities exact.
+        sides = np.column_stack(
+            [m.sf(x) if above else m.cdf(x) for m, x in zip(margins, values.T, strict=True)]
+        )
+        law = reflect(model.copula.law, np.full(varying.sum(), above))
+        result = _closed_cube.orthant(law, sides[:, varying], above=False)
+        return (result * sides[:, ~varying].prod(axis=1))[0 if single else slice(None)]
+
+    def cdf(self, X: Table) -> Floats:
+        """Return the probability that every column is at most the point's value.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_points, n_features) or (n_features,)
+            Points on the scale of the data; ``inf`` leaves a column unrestricted.
+
+        Returns
+        -------
+        ndarray of shape (n_points,), or float for one point
+        """
+        return self._orthant(X, above=False)
+
+    def sf(self, X: Table) -> Floats:
+        """Return the probability that every column exceeds the point's value.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_points, n_features) or (n_features,)
+            Points on the scale of the data; ``-inf`` leaves a column unrestricted.
+
+        Returns
+        -------
+        ndarray of shape (n_points,), or float for one point
+        """
+        return self._orthant(X, above=True)
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
+        """Draw rows on the scale of the data.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            Number of rows.
+        random_state : int, RandomState or Generator, optional
+            An integer repeats its draws; a generator advances.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+        """
+        n_samples = check.check_integer("n_samples", n_samples, 0)
+        model, varying = self._parts()
+        rows = np.empty((n_samples, len(varying)))
+        rows[:, varying] = model.draw(n_samples, check.check_generator(random_state))
+        for column in np.flatnonzero(~varying):
+            rows[:, column] = self.margins_[column].median()
+        return rows
+
+
+def _maximise_jointly(
+    result: Scored, copula: BaseCopula, X: Floats, weights: Floats
+) -> tuple[Scored, bool]:
+    """Climb the joint likelihood; a selector chooses again on the improved margins."""
+    converged = False
+    for _ in range(3):
+        climbed, converged = ascend(result, X, weights, n_steps=300, tolerance=1e-11)
+        if climbed.model.copula.family is copula:
+            return climbed, converged
+        result = Scored.fit_copula(climbed.model.margins, copula, X, weights)
+        if repr(result.model.copula.family) == repr(climbed.model.copula.family):
+            break
+    return result, converged

@@ -1,0 +1,156 @@
+"""The automatic margins: normal, or normal after a warp (Johnson's SU)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skcopula._numerics.points import LOG_SQRT_2PI
+from skcopula._typing import Floats
+from skcopula.margins._column import Column, mean_and_deviation
+from skcopula.margins._margin import LARGEST_SCORE, HeldMargin, Margin, MarginFamily
+from skcopula.margins._shape_fit import (
+    INDEPENDENT,
+    ShapeProblem,
+    StandardTable,
+    WarpedTable,
+)
+from skcopula.margins._warp import coefficients, unwarp, warp, warp_derivatives
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JohnsonMargin(Margin):
+    """A margin whose normal score is (T((x − origin)/unit) − centre)/deviation.
+
+    It needs no round trip through a cdf, so it is fast, exact in both tails, and
+    gives every real number a density. Shapes that are zero stay zero in a joint fit.
+    """
+
+    origin: float
+    unit: float
+    shapes: Floats
+    centre: float
+    deviation: float
+    least_width: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", "johnsonsu" if self.shapes.any() else "norm")
+        object.__setattr__(self, "n_parameters", 2 + int(np.count_nonzero(self.shapes)))
+
+    @property
+    def params(self) -> dict[str, float]:  # type: ignore[override]
+        """The parameters of the SciPy distribution of the same name."""
+        if not self.shapes.any():
+            return {"loc": self.mean(), "scale": self.std()}
+        skew, tail, rate = coefficients(self.shapes)
+        offset = np.arcsinh(skew / np.sqrt(tail)) / rate
+        return {
+            "a": float(-(offset + self.centre) / self.deviation),
+            "b": float(1 / (rate * self.deviation)),
+            "loc": float(self.origin - self.unit * skew / rate**2),
+            "scale": float(self.unit * np.sqrt(tail) / rate**2),
+        }
+
+    @np.errstate(over="ignore")
+    def _standardise(self, x: Floats) -> Floats:
+        return ((x - self.origin) / self.unit).clip(-LARGEST_SCORE, LARGEST_SCORE)
+
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        warped, log_slopes = warp(self._standardise(x), self.shapes)
+        scores = ((warped - self.centre) / self.deviation).clip(-LARGEST_SCORE, LARGEST_SCORE)
+        constant = LOG_SQRT_2PI + np.log(self.deviation) + np.log(self.unit)
+        return scores, log_slopes - 0.5 * scores**2 - constant
+
+    def _from_scores(self, scores: Floats) -> Floats:
+        warped = self.centre + self.deviation * scores
+        return self.origin + self.unit * unwarp(warped, self.shapes)
+
+    def _coordinates(self) -> Floats:
+        skew, heaviness = self.shapes
+        free = np.array([skew, np.sqrt(heaviness)])[self.shapes != 0]
+        return np.array([self.centre, np.log(self.deviation), *free])
+
+    def _at(self, coordinates: Floats) -> Margin | None:
+        shapes = np.zeros(2)
+        shapes[self.shapes != 0] = coordinates[2:]
+        shapes[1] **= 2
+        centre, deviation = float(coordinates[0]), float(np.exp(coordinates[1]))
+        moved = replace(self, shapes=shapes, centre=centre, deviation=deviation)
+        return moved if self.least_width <= moved._width() < np.inf else None
+
+    def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
+        y = self._standardise(x)
+        warped, log_slopes = warp(y, self.shapes)
+        scores = (warped - self.centre) / self.deviation
+        of_scores = [np.full(len(x), -1 / self.deviation), -scores]
+        of_slopes = [np.zeros(len(x)), np.full(len(x), -1.0)]
+        for which in np.flatnonzero(self.shapes):
+            move, slope = warp_derivatives(y, self.shapes, warped, log_slopes, which)
+            chain = 2 * np.sqrt(self.shapes[1]) if which else 1.0
+            of_scores.append(chain / self.deviation * move)
+            of_slopes.append(chain * slope)
+        return np.array(of_scores), np.array(of_slopes) - scores * np.array(of_scores)
+
+    def rounding_variance(self, x: Floats) -> Floats:
+        """Return the variance that the column's resolution gives each normal score."""
+        log_slopes = warp(self._standardise(x), self.shapes)[1]
+        return (self.least_width / self.unit / self.deviation) ** 2 * np.exp(2 * log_slopes)
+
+    def mean(self) -> float:
+        return super().mean() if self.shapes.any() else self.median()
+
+    def std(self) -> float:
+        return super().std() if self.shapes.any() else self.unit * self.deviation
+
+
+STANDARD_NORMAL = HeldMargin(JohnsonMargin(0.0, 1.0, np.zeros(2), 0.0, 1.0, 0.0))
+
+
+def johnson_margins(
+    warped: WarpedTable, means: Floats, variances: Floats
+) -> tuple[Margin, ...]:
+    """Return the margins under which the warped columns have these moments."""
+    table = warped.table
+    least_widths = table.units * np.sqrt(table.noise)
+    rows = zip(
+        table.origins.tolist(),
+        table.units.tolist(),
+        warped.shapes.T.copy(),
+        means.tolist(),
+        np.sqrt(variances).tolist(),
+        least_widths.tolist(),
+        strict=True,
+    )
+    return tuple(JohnsonMargin(*row) for row in rows)
+
+
+@dataclass(frozen=True)
+class NormalFamily(MarginFamily):
+    """Normal margins, fitted in closed form."""
+
+    column: Column
+
+    refits_directly = True
+
+    def fit(self, x: Floats, weights: Floats) -> Margin:
+        mean, deviation = mean_and_deviation(x, weights)
+        least = self.column.least_width
+        return JohnsonMargin(mean, max(deviation, least), np.zeros(2), 0.0, 1.0, least)
+
+
+@dataclass(frozen=True)
+class JohnsonFamily(MarginFamily):
+    """Margins that are skewed or heavy-tailed only where BIC supports it."""
+
+    column: Column
+
+    def fit(self, x: Floats, weights: Floats) -> Margin:
+        table = StandardTable.of(x[:, None], weights, [self.column])
+        problem = ShapeProblem(weights[None], INDEPENDENT)
+        price = 0.5 * np.log(max(weights.sum(), 8.0))
+        warped = problem.select(table.unwarped(), price, n_steps=100)
+        if not warped.shapes.any():
+            return NormalFamily(self.column).fit(x, weights)
+        _, means, covariances = warped.moments(weights[None])
+        return johnson_margins(warped, means[0], covariances[0, 0])[0]

@@ -1,0 +1,139 @@
+"""Gaussian kernel margins."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import interpolate, special
+
+from skcopula._numerics.blocks import row_blocks
+from skcopula._numerics.logspace import logsumexp
+from skcopula._numerics.points import LOG_SQRT_2PI
+from skcopula._numerics.ranks import tally, weighted_quantiles
+from skcopula._numerics.solvers import invert_increasing
+from skcopula._typing import Floats
+from skcopula.margins._column import Column, mean_and_deviation
+from skcopula.margins._margin import LARGEST_SCORE, Margin, MarginFamily
+
+_CELLS_PER_BANDWIDTH = 8
+# Within this many bandwidths of a kernel's centre, the sums are read from a table.
+_TABLE_REACH = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class KernelMargin(Margin):
+    """Normal kernels of one bandwidth, centred on some cells of a regular grid."""
+
+    origin: float
+    bandwidth: float
+    cells: Floats
+    masses: Floats
+    n_rows: float
+
+    name = "kde"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "params", {"bandwidth": self.bandwidth})
+        # The trace of the smoother: how much of each row's density is its own kernel.
+        own_share = np.exp(-LOG_SQRT_2PI - self._standard(self._centres)[1]) / self.n_rows
+        trace = self.n_rows * self.masses @ np.minimum(own_share, 1.0)
+        object.__setattr__(self, "n_parameters", float(trace))
+
+    @property
+    def _centres(self) -> Floats:
+        return self.cells / _CELLS_PER_BANDWIDTH
+
+    def _sums(self, positions: Floats) -> Floats:
+        """Return the score, the log-density and its slope, in bandwidths from origin."""
+        result, log_masses = np.empty((3, len(positions))), np.log(self.masses)
+        for rows in row_blocks(len(positions), len(self.cells)):
+            gaps = positions[rows, None] - self._centres
+            log_terms = log_masses - 0.5 * gaps**2
+            shares = np.exp(log_terms - log_terms.max(axis=1, keepdims=True))
+            result[1, rows] = logsumexp(log_terms) - LOG_SQRT_2PI
+            result[2, rows] = -(shares * gaps).sum(axis=1) / shares.sum(axis=1)
+            # Only the smaller tail is needed.
+            signs = np.where(positions[rows] < self._middle, 1.0, -1.0)
+            log_tail = logsumexp(log_masses + special.log_ndtr(signs[:, None] * gaps))
+            result[0, rows] = signs * special.ndtri_exp(np.minimum(log_tail, -1e-17))
+        return result
+
+    @cached_property
+    def _middle(self) -> float:
+        return float(self._centres[np.searchsorted(self.masses.cumsum(), 0.5)])
+
+    @cached_property
+    def _table(self) -> tuple[Floats, interpolate.CubicHermiteSpline]:
+        reach = _TABLE_REACH * _CELLS_PER_BANDWIDTH
+        cells = np.unique(self.cells[:, None] + np.arange(-reach, reach + 1))
+        scores, log_density, log_slope = self._sums(cells / _CELLS_PER_BANDWIDTH)
+        score_slope = np.exp(log_density + 0.5 * scores**2 + LOG_SQRT_2PI)
+        return cells, interpolate.CubicHermiteSpline(
+            cells / _CELLS_PER_BANDWIDTH,
+            np.array([scores, log_density]),
+            np.array([score_slope, log_slope]),
+            axis=1,
+        )
+
+    def _standard(self, positions: Floats) -> Floats:
+        """Return the score and the log-density, in bandwidths from the origin."""
+        cells, spline = self._table
+        cell = np.floor(positions * _CELLS_PER_BANDWIDTH)
+        index = np.minimum(np.searchsorted(cells, cell), len(cells) - 2)
+        tabulated = (cells[index] == cell) & (cells[index + 1] == cell + 1)
+        result = np.empty((2, len(positions)))
+        result[:, tabulated] = spline(positions[tabulated])
+        result[:, ~tabulated] = self._sums(positions[~tabulated])[:2]
+        return result
+
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        with np.errstate(over="ignore"):
+            positions = (x - self.origin) / self.bandwidth
+        scores, log_density = self._standard(np.clip(positions, -LARGEST_SCORE, LARGEST_SCORE))
+        return scores, log_density - np.log(self.bandwidth)
+
+    def _from_scores(self, scores: Floats) -> Floats:
+        finite = np.where(np.isfinite(scores), scores, 0.0)
+        positions = invert_increasing(
+            lambda at, _: self._standard(at)[0],
+            finite,
+            self._centres[0] + finite - 1e-3,
+            self._centres[-1] + finite + 1e-3,
+            resolution=1e-11,
+        )
+        return np.where(np.isfinite(scores), self.origin + self.bandwidth * positions, scores)
+
+    def mean(self) -> float:
+        return self.origin + self.bandwidth * float(self.masses @ self._centres)
+
+    def std(self) -> float:
+        return self.bandwidth * float(np.hypot(1, mean_and_deviation(self._centres, self.masses)[1]))
+
+
+@dataclass(frozen=True)
+class KernelFamily(MarginFamily):
+    """Kernel estimates with Silverman's rule of thumb for the bandwidth."""
+
+    column: Column
+
+    refits_directly = True
+
+    def fit(self, x: Floats, weights: Floats) -> Margin:
+        first, origin, third = weighted_quantiles(x, weights, np.array([0.25, 0.5, 0.75]))
+        spread = min(mean_and_deviation(x, weights)[1], (third - first) / 1.34)
+        n_rows = max(float(weights.sum()), 1.0)
+        # Half the resolution is the least that smooths a lattice into a flat density.
+        bandwidth = max(0.9 * spread * n_rows**-0.2, self.column.resolution / 2)
+        # Linear binning makes the cost depend on the range, not the number of rows.
+        positions = (x - origin) / bandwidth * _CELLS_PER_BANDWIDTH
+        left = np.floor(positions)
+        right_share = positions - left
+        cells, masses, _ = tally(
+            np.concatenate([left, left + 1]),
+            np.concatenate([weights * (1 - right_share), weights * right_share]),
+        )
+        masses = masses / masses.sum()
+        kept = masses > 1e-12
+        return KernelMargin(float(origin), float(bandwidth), cells[kept], masses[kept], n_rows)

@@ -1,0 +1,196 @@
+"""What every fitted margin, and every family of margins, provides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skcopula._numerics.quadrature import panel_rule
+from skcopula._typing import Floats, Seed
+from skcopula._validation import check_generator
+
+# Scores stop here, so that their squares, summed over a row, still fit in a float.
+LARGEST_SCORE = 1e140
+_STEP = 1e-5
+
+
+class Margin(ABC):
+    """The fitted distribution of one column.
+
+    It has the methods of a frozen SciPy distribution that are listed here.
+
+    Attributes
+    ----------
+    name : str
+        The family, by its name in :mod:`scipy.stats` if it has one.
+    params : dict
+        The parameters, by name.
+    n_parameters : float
+        How many of them were estimated.
+    """
+
+    name: str
+    params: dict[str, float]
+    n_parameters: float
+
+    @abstractmethod
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return the finite normal score and the log-density of each value."""
+
+    @abstractmethod
+    def _from_scores(self, scores: Floats) -> Floats:
+        """Return the quantiles at these normal scores."""
+
+    def _coordinates(self) -> Floats:
+        """Return the parameters that a joint fit may move, each of order one."""
+        return np.empty(0)
+
+    def _at(self, coordinates: Floats) -> Margin | None:
+        """Return the margin with these coordinates, or None if there is none."""
+        return self
+
+    def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
+        """Differentiate :meth:`_evaluate`; each result is (n_coordinates, len(x))."""
+        origin, here = self._coordinates(), np.array(self._evaluate(x))
+        slopes = np.zeros((len(origin), 2, len(x)))
+        for index, step in enumerate(_STEP * np.eye(len(origin))):
+            # At the edge of the parameter space, the difference is one-sided.
+            moved = [self._at(origin + step), self._at(origin - step)]
+            values = [None if m is None else np.array(m._evaluate(x)) for m in moved]
+            usable = [v is not None and np.isfinite(v).all() for v in values]
+            ahead, behind = (v if ok else here for v, ok in zip(values, usable, strict=True))
+            slopes[index] = (ahead - behind) / (_STEP * max(sum(usable), 1))
+        return slopes[:, 0], slopes[:, 1]
+
+    def _width(self) -> float:
+        """Return the standard deviation of a normal law with the same central fifth."""
+        return float(np.ptp(self._from_scores(np.array([-0.25, 0.25]))) / 0.5)
+
+    def _checked(self, x: Any) -> Floats:
+        values = np.asarray(x, dtype=float)
+        if np.isnan(values).any():
+            raise ValueError(f"Found NaN among the values given to {self!r}.")
+        return values
+
+    def _elementwise(self, x: Any, part: int) -> Floats:
+        values = self._checked(x)
+        return self._evaluate(values.ravel())[part].reshape(values.shape)[()]
+
+    def logpdf(self, x: Any) -> Floats:
+        """Return the log-density at ``x``."""
+        return self._elementwise(x, 1)
+
+    def pdf(self, x: Any) -> Floats:
+        """Return the density at ``x``."""
+        return np.exp(self.logpdf(x))
+
+    def cdf(self, x: Any) -> Floats:
+        """Return the probability of a value of at most ``x``."""
+        return special.ndtr(self._elementwise(x, 0))
+
+    def sf(self, x: Any) -> Floats:
+        """Return the probability of a value above ``x``."""
+        return special.ndtr(-self._elementwise(x, 0))
+
+    def ppf(self, q: Any) -> Floats:
+        """Return the quantiles at the levels ``q``."""
+        levels = np.asarray(q, dtype=float)
+        if not np.all((levels >= 0) & (levels <= 1)):
+            raise ValueError("The levels of quantiles must lie between 0 and 1.")
+        return self._from_scores(special.ndtri(levels.ravel())).reshape(levels.shape)[()]
+
+    def rvs(self, size: int = 1, random_state: Seed = None) -> Floats:
+        """Draw ``size`` values."""
+        return self._from_scores(check_generator(random_state).standard_normal(size))
+
+    def median(self) -> float:
+        """Return the median."""
+        return float(self.ppf(0.5))
+
+    def _quadrature(self) -> tuple[Floats, Floats]:
+        scores, weights = panel_rule(np.linspace(-20, 20, 161), order=8)
+        weights = weights * np.exp(-0.5 * scores**2)
+        return self._from_scores(scores), weights / weights.sum()
+
+    def mean(self) -> float:
+        """Return the mean."""
+        values, weights = self._quadrature()
+        return float(weights @ values)
+
+    def std(self) -> float:
+        """Return the standard deviation."""
+        values, weights = self._quadrature()
+        return float(np.sqrt(weights @ (values - weights @ values) ** 2))
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{key}={value:.4g}" for key, value in self.params.items())
+        return f"{self.name}({listed})"
+
+
+@dataclass(frozen=True, repr=False)
+class ConstantMargin(Margin):
+    """A column that never varied. It is drawn as that value, and never scored."""
+
+    value: float
+
+    name = "constant"
+    n_parameters = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "params", {"value": self.value})
+
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        return np.where(x < self.value, -LARGEST_SCORE, LARGEST_SCORE), np.zeros(len(x))
+
+    def _from_scores(self, scores: Floats) -> Floats:
+        return np.full(len(scores), self.value)
+
+
+@dataclass(frozen=True, repr=False)
+class HeldMargin(Margin):
+    """A fitted margin, reused with nothing left to estimate."""
+
+    source: Margin
+
+    n_parameters = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", self.source.name)
+        object.__setattr__(self, "params", self.source.params)
+
+    def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        return self.source._evaluate(x)
+
+    def _from_scores(self, scores: Floats) -> Floats:
+        return self.source._from_scores(scores)
+
+    def mean(self) -> float:
+        return self.source.mean()
+
+    def std(self) -> float:
+        return self.source.std()
+
+
+class MarginFamily(ABC):
+    """The margins that one column may have."""
+
+    # Whether ``fit`` is the only way to improve a margin, or cheaper than a step.
+    refits_directly = False
+
+    @abstractmethod
+    def fit(self, x: Floats, weights: Floats) -> Margin:
+        """Return the margin that suits these values, which have positive weights."""
+
+
+@dataclass(frozen=True)
+class FixedFamily(MarginFamily):
+    """A margin that the user has given."""
+
+    margin: Margin
+
+    def fit(self, x: Floats, weights: Floats) -> Margin:
+        return self.margin

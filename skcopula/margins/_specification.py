@@ -1,0 +1,158 @@
+"""Reads the ``margins`` argument of joint models and mixtures."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from skcopula._scoring import information_criterion
+from skcopula._typing import Floats
+from skcopula._validation import name_column
+from skcopula.margins._column import Column
+from skcopula.margins._johnson import JohnsonFamily, NormalFamily
+from skcopula.margins._kernel import KernelFamily
+from skcopula.margins._margin import FixedFamily, HeldMargin, Margin, MarginFamily
+from skcopula.margins._scipy import ScipyFamily, ScipyMargin, parameter_names
+
+
+@dataclass(frozen=True)
+class ChoiceFamily(MarginFamily):
+    """Whichever of several families has the best BIC."""
+
+    candidates: tuple[MarginFamily, ...]
+
+    def fit_all(self, x: Floats, weights: Floats) -> list[tuple[MarginFamily, Margin]]:
+        """Return every candidate with its fit, from the best BIC to the worst."""
+
+        def bic(pair: tuple[MarginFamily, Margin]) -> float:
+            total = weights @ pair[1]._evaluate(x)[1]
+            return information_criterion("bic", total, pair[1].n_parameters, weights.sum())
+
+        return sorted(((f, f.fit(x, weights)) for f in self.candidates), key=bic)
+
+    def fit(self, x: Floats, weights: Floats) -> Margin:
+        return self.fit_all(x, weights)[0][1]
+
+
+def is_auto(specification: Any) -> bool:
+    """Tell whether an argument, which may be an array, is the word "auto"."""
+    return isinstance(specification, str) and specification == "auto"
+
+
+def spread_over_columns(
+    margins: Any, n_columns: int, names: Sequence[Any] | None
+) -> list[Any]:
+    """Return one specification for each column."""
+    if isinstance(margins, Mapping):
+        chosen = {_locate(key, n_columns, names): value for key, value in margins.items()}
+        if len(chosen) < len(margins):
+            raise ValueError("margins names one column twice, by name and by position.")
+        return [chosen.get(index, "auto") for index in range(n_columns)]
+    if not isinstance(margins, list | tuple | np.ndarray):
+        return [margins] * n_columns
+    if len(margins) != n_columns:
+        raise ValueError(
+            f"margins lists {len(margins)} entries, but there are {n_columns} columns. "
+            'Give one for each column, or a set such as {"norm", "t"} to choose among '
+            "candidates."
+        )
+    return list(margins)
+
+
+def _locate(key: Any, n_columns: int, names: Sequence[Any] | None) -> int:
+    if names is not None and key in names:
+        return list(names).index(key)
+    if isinstance(key, numbers.Integral) and 0 <= int(key) < n_columns:
+        return int(key)
+    known = "" if names is None else f" or names among {[str(name) for name in names]}"
+    raise ValueError(
+        f"margins has the key {key!r}, which is not a column. Use positions from 0 to "
+        f"{n_columns - 1}{known}."
+    )
+
+
+def given_margin(specification: Any) -> Margin | None:
+    """Return the margin itself, if a specification leaves nothing to estimate."""
+    if isinstance(specification, Margin):
+        return HeldMargin(specification)
+    distribution = getattr(specification, "dist", None)
+    if not isinstance(distribution, stats.rv_continuous):
+        return None
+    names = parameter_names(distribution)
+    given = {"loc": 0.0, "scale": 1.0, **specification.kwds}
+    given.update(zip(names, specification.args, strict=False))
+    if any(np.ndim(given[name]) for name in names) or np.isnan(specification.support()).any():
+        raise ValueError(
+            f"margins holds {distribution.name} with the invalid parameters {given}. "
+            "Each must be a single number in the family's range."
+        )
+    return ScipyMargin(distribution, {name: float(given[name]) for name in names})
+
+
+def _family_of(specification: Any, column: Column, whole_column: bool) -> MarginFamily:
+    """Return the family that a specification describes.
+
+    "auto" includes kernels only for a ``whole_column``: inside a mixture, a margin
+    with several modes would let one component cover several clusters.
+    """
+    if isinstance(specification, set | frozenset | list | tuple) and specification:
+        ordered = specification
+        if isinstance(specification, set | frozenset):
+            ordered = sorted(specification, key=lambda item: repr(given_margin(item) or item))
+        return ChoiceFamily(tuple(_family_of(item, column, whole_column) for item in ordered))
+    if (margin := given_margin(specification)) is not None:
+        return FixedFamily(margin)
+    if is_auto(specification):
+        if not whole_column:
+            return JohnsonFamily(column)
+        heavy = ScipyFamily(stats.t, column)
+        return ChoiceFamily((JohnsonFamily(column), heavy, KernelFamily(column)))
+    distribution = specification
+    if isinstance(specification, str):
+        if specification == "kde":
+            return KernelFamily(column)
+        distribution = getattr(stats, specification, None)
+    if isinstance(distribution, type(stats.norm)):
+        return NormalFamily(column)
+    if isinstance(distribution, stats.rv_continuous):
+        return ScipyFamily(distribution, column)
+    raise ValueError(
+        f"margins gives {specification!r} for {column.label}. Use the name of a "
+        'continuous scipy.stats family (such as "norm", "t" or "gamma"), a frozen '
+        'one, "kde" or "auto".'
+    )
+
+
+def describe_columns(
+    X: Floats, weights: Floats, names: Sequence[Any] | None
+) -> list[Column]:
+    """Measure every column of a table."""
+    return [Column.describe(x, weights, name_column(j, names)) for j, x in enumerate(X.T)]
+
+
+def families_of(
+    wanted: Sequence[Any], X: Floats, columns: Sequence[Column], whole_columns: bool
+) -> list[MarginFamily]:
+    """Return the family of each column, from one specification for each."""
+    families = []
+    for specification, x, column in zip(wanted, X.T, columns, strict=True):
+        families.append(_family_of(specification, column, whole_columns))
+        _check_support(families[-1], x, column)
+    return families
+
+
+def _check_support(family: MarginFamily, x: Floats, column: Column) -> None:
+    """Refuse a given margin under which some value of its column is impossible."""
+    if isinstance(family, FixedFamily):
+        impossible = ~np.isfinite(family.margin._evaluate(x)[1])
+        if impossible.any():
+            raise ValueError(
+                f"The margin {family.margin!r} has no finite density at the value "
+                f"{x[impossible][0]:g} of {column.label}. Give one that covers the "
+                "column, or the name of a family to estimate."
+            )

@@ -1,0 +1,67 @@
+"""A two-parameter increasing map that takes skew and heavy tails out of a column.
+
+The map T has T(0) = 0 and slope 1/√((1 + κy)² + ωy²). It is the identity at κ = ω = 0,
+close to a logarithm when κ dominates and an inverse hyperbolic sine when ω does, and
+always maps the real line onto itself. If T(y) is normal, y follows Johnson's SU law;
+unlike Johnson's own parameters, these stay finite and smooth at its normal and
+lognormal limits.
+
+``shapes`` holds the skew κ and the heaviness ω − (SOFTNESS·κ)² ≥ 0 along its first
+axis. The rest of it broadcasts against the values.
+"""
+
+import numpy as np
+
+from skcopula._typing import Floats
+
+# Rounds off the logarithm's pole, so that no value is ever out of range.
+SOFTNESS = 0.1
+SHAPE_STEP = 1e-6
+
+
+def coefficients(shapes: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return κ, ω and √(κ² + ω)."""
+    skew, heaviness = shapes
+    tail = heaviness + (SOFTNESS * skew) ** 2 + 1e-300
+    return skew, tail, np.sqrt(skew**2 + tail)
+
+
+def warp(y: Floats, shapes: Floats) -> tuple[Floats, Floats]:
+    """Return T(y) and log T′(y)."""
+    if not shapes.any():
+        return y, np.zeros_like(y)
+    skew, tail, rate = coefficients(shapes)
+    root = np.sqrt((1 + skew * y) ** 2 + tail * y**2)
+    # This is sinh(rate·T)/(rate·y), arranged so that nothing cancels for small shapes.
+    ratio = rate**2 / tail - (2 * skew**2 / tail + skew * rate**2 / tail * y) / (1 + root)
+    return np.arcsinh(rate * y * ratio) / rate, -np.log(root)
+
+
+@np.errstate(over="ignore")
+def unwarp(t: Floats, shapes: Floats) -> Floats:
+    """Return the y for which T(y) is ``t``."""
+    if not shapes.any():
+        return t
+    skew, _, rate = coefficients(shapes)
+    lean = skew / rate
+    return ((1 + lean) * np.expm1(rate * t) - (1 - lean) * np.expm1(-rate * t)) / (2 * rate)
+
+
+def warp_derivatives(
+    y: Floats, shapes: Floats, warped: Floats, log_slopes: Floats, which: int
+) -> tuple[Floats, Floats]:
+    """Differentiate :func:`warp`, whose result is given, by one of the two shapes."""
+    moved = shapes.copy()
+    step = SHAPE_STEP * (1 + abs(shapes[which]))
+    moved[which] += step
+    ahead, log_slopes_ahead = warp(y, moved)
+    return (ahead - warped) / step, (log_slopes_ahead - log_slopes) / step
+
+
+def reframe(shapes: Floats, origin: Floats, unit: Floats) -> Floats:
+    """Return the shapes that best keep the map, for the variable (y − origin)/unit."""
+    skew, tail, rate = coefficients(shapes)
+    stretch = unit / ((1 + skew * origin) ** 2 + tail * origin**2)
+    new_skew = stretch * (skew + rate**2 * origin)
+    heaviness = np.maximum(stretch**2 * tail - (SOFTNESS * new_skew) ** 2, 0.0)
+    return np.array([new_skew, heaviness]) * shapes.any(axis=0)
