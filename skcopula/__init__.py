@@ -1,5 +1,6 @@
 """Copulas as scikit-learn estimators, and clustering built on them."""
 
+from skcopula.cluster.agglomeration._estimator import CopulaAgglomeration
 from skcopula.cluster.mixture._discriminant import CopulaDiscriminantAnalysis
 from skcopula.cluster.mixture._estimator import CopulaMixture
 from skcopula.inference._selector import CopulaSelector
@@ -17,6 +18,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ClaytonCopula",
+    "CopulaAgglomeration",
     "CopulaDiscriminantAnalysis",
     "CopulaMixture",
     "CopulaSelector",

@@ -9,7 +9,7 @@ import numpy as np
 
 from skcopula._numerics.points import ScorePoints
 from skcopula._typing import Floats
-from skcopula.base import BaseCopula, Estimate
+from skcopula.base import THOROUGH, BaseCopula, Effort, Estimate
 from skcopula.margins._margin import Margin
 
 
@@ -59,12 +59,14 @@ class Scored:
     model: JointModel
     points: ScorePoints
     log_likelihood: float
+    # What every refit of the copula is to spend.
+    effort: Effort
 
     @classmethod
-    def of(cls, model: JointModel, X: Floats, weights: Floats) -> Scored:
+    def of(cls, model: JointModel, X: Floats, weights: Floats, effort: Effort) -> Scored:
         """Score a model as it is."""
         points, total = evaluate_margins(model.margins, X)
-        return cls(model, points, float(weights @ (total + model.copula.law.logpdf(points))))
+        return cls(model, points, float(weights @ (total + model.copula.law.logpdf(points))), effort)
 
     @classmethod
     def fit_copula(
@@ -73,10 +75,10 @@ class Scored:
         copula: BaseCopula,
         X: Floats,
         weights: Floats,
-        start: Estimate | None = None,
+        effort: Effort = THOROUGH,
     ) -> Scored:
         """Score the given margins together with the copula that suits them best."""
-        return cls.on_points(margins, evaluate_margins(margins, X), copula, weights, start)
+        return cls.on_points(margins, evaluate_margins(margins, X), copula, weights, effort)
 
     @classmethod
     def on_points(
@@ -85,18 +87,18 @@ class Scored:
         evaluated: tuple[ScorePoints, Floats],
         copula: BaseCopula,
         weights: Floats,
-        start: Estimate | None = None,
+        effort: Effort = THOROUGH,
     ) -> Scored:
         """Do as :meth:`fit_copula`, given the result of :func:`evaluate_margins`."""
         points, total = evaluated
-        estimate = copula._estimate(points, weights, start)
+        estimate = copula._estimate(points, weights, effort)
         value = float(weights @ (total + estimate.law.logpdf(points)))
-        return cls(JointModel(tuple(margins), estimate), points, value)
+        return cls(JointModel(tuple(margins), estimate), points, value, effort)
 
     def with_margins(self, margins: Sequence[Margin], X: Floats, weights: Floats) -> Scored:
         """Swap the margins, and refit the copula from where it is."""
         copula = self.model.copula
-        return Scored.fit_copula(margins, copula.family, X, weights, copula)
+        return Scored.fit_copula(margins, copula.family, X, weights, self.effort.resume(copula))
 
 
 def _row_gradients(current: Scored, X: Floats) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -46,6 +46,21 @@ class Estimate:
         return {key[:-1]: value for key, value in self.attributes.items() if key[:-1] in names}
 
 
+@dataclass(frozen=True)
+class Effort:
+    """Where an iterative fit may start, and how many nats a row it may leave unclaimed."""
+
+    start: Mapping[str, Any] = field(default_factory=dict)
+    tolerance: float = 1e-13
+
+    def resume(self, estimate: Estimate) -> Effort:
+        """Return the same effort, starting from an earlier estimate."""
+        return replace(self, start=estimate.attributes)
+
+
+THOROUGH = Effort()
+
+
 def warn_of(cautions: Iterable[str]) -> None:
     """Raise a ``ConvergenceWarning`` for each caution, at the caller of ``fit``."""
     for caution in cautions:
@@ -71,9 +86,9 @@ class BaseCopula(DensityEstimator):
 
     @abstractmethod
     def _estimate_unrotated(
-        self, points: UnitPoints, weights: Floats, start: Estimate | None
+        self, points: UnitPoints, weights: Floats, effort: Effort
     ) -> Estimate:
-        """Estimate the free parameters, if possible starting from an earlier result."""
+        """Estimate the free parameters of the unrotated family."""
 
     @abstractmethod
     def _given_law(self, dim: int) -> CopulaLaw | None:
@@ -110,11 +125,11 @@ class BaseCopula(DensityEstimator):
         return flipped
 
     def _estimate(
-        self, points: UnitPoints, weights: Floats, start: Estimate | None = None
+        self, points: UnitPoints, weights: Floats, effort: Effort = THOROUGH
     ) -> Estimate:
         """Fit to valid points and positive weights, leaving ``self`` unchanged."""
         flipped = self._flipped_columns(points.shape[1])
-        estimate = self._estimate_unrotated(points.reflect(flipped), weights, start)
+        estimate = self._estimate_unrotated(points.reflect(flipped), weights, effort)
         return replace(estimate, law=reflect(estimate.law, flipped))
 
     def _adopt(

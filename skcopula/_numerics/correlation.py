@@ -45,7 +45,11 @@ def repair(matrix: Floats) -> Floats:
 
 def inverse_cholesky(matrix: Floats) -> Floats:
     """Return the lower triangular W for which W·matrix·Wᵀ is the identity."""
-    return linalg.lapack.dtrtri(np.linalg.cholesky(matrix), lower=1)[0]
+    # Called for small matrices in inner loops, where NumPy's wrappers cost the most.
+    factor, failed = linalg.lapack.dpotrf(matrix, lower=1)
+    if failed:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    return linalg.lapack.dtrtri(factor, lower=1)[0]
 
 
 def normal_log_likelihood(correlation: Floats, scatter: Floats) -> float:
@@ -54,12 +58,12 @@ def normal_log_likelihood(correlation: Floats, scatter: Floats) -> float:
         whitener = inverse_cholesky(correlation)
     except np.linalg.LinAlgError:
         return -np.inf
-    trace = np.sum((whitener @ scatter) * whitener)
-    return float(np.log(np.diag(whitener)).sum() - 0.5 * trace)
+    trace = np.vdot(whitener @ scatter, whitener)
+    return float(np.log(whitener.diagonal()).sum() - 0.5 * trace)
 
 
 def likeliest_correlation(
-    scatter: Floats, structure: str, start: Floats | None = None
+    scatter: Floats, structure: str, start: Floats | None = None, tolerance: float = 1e-13
 ) -> tuple[Floats, bool]:
     """Maximise the normal likelihood over the correlation matrices of a structure.
 
@@ -72,10 +76,10 @@ def likeliest_correlation(
     if len(scatter) == 2:
         return _likeliest_pair(scatter), True
     if structure != "unstructured":
-        return _likeliest_pattern(scatter, structure, normalised), True
+        return _likeliest_pattern(scatter, structure, normalised if start is None else start, tolerance), True
     starts = [normalised] if start is None else [normalised, start]
-    best_start = max(starts, key=lambda matrix: normal_log_likelihood(matrix, scatter))
-    return _fisher_scoring(scatter, best_start)
+    values = [normal_log_likelihood(matrix, scatter) for matrix in starts]
+    return _fisher_scoring(scatter, starts[np.argmax(values)], max(values), tolerance)
 
 
 def _likeliest_pair(scatter: Floats) -> Floats:
@@ -86,7 +90,7 @@ def _likeliest_pair(scatter: Floats) -> Floats:
     return patterned_matrix("exchangeable", roots[deviances.argmin()], 2)
 
 
-def _likeliest_pattern(scatter: Floats, structure: str, guess: Floats) -> Floats:
+def _likeliest_pattern(scatter: Floats, structure: str, guess: Floats, tolerance: float) -> Floats:
     dim = len(scatter)
     low, high = pattern_bounds(structure, dim)
 
@@ -96,33 +100,38 @@ def _likeliest_pattern(scatter: Floats, structure: str, guess: Floats) -> Floats
     share = (np.diag(guess, 1).mean() - low) / (high - low)
     best = maximise_scalar(
         lambda logit: normal_log_likelihood(matrix_at(logit), scatter),
-        special.logit(np.clip(share, 0.01, 0.99)),
+        special.logit(np.clip(share, 1e-4, 1 - 1e-4)),
         (-19.0, 19.0),
         feasible=0.0,
         spacing=1e-3,
+        tolerance=tolerance,
     )
     return matrix_at(best)
 
 
-def _fisher_scoring(scatter: Floats, correlation: Floats) -> tuple[Floats, bool]:
+def _fisher_scoring(
+    scatter: Floats, correlation: Floats, value: float, tolerance: float
+) -> tuple[Floats, bool]:
     """Iterate R ← S + RΛR, with the diagonal Λ that keeps the diagonal of R at one."""
-    value = normal_log_likelihood(correlation, scatter)
     shortfall = 1 - np.diag(scatter)
+    # Full steps are almost exact unless the diagonal of S is far from one.
+    may_overshoot = abs(shortfall).max() > 0.2
     for _ in range(1000):
         multipliers = np.linalg.solve(correlation**2, shortfall)
         direction = scatter + (correlation * multipliers) @ correlation - correlation
         direction = (direction + direction.T) / 2
         np.fill_diagonal(direction, 0.0)
-        # Full steps overshoot when the diagonal of S is far from one.
         gain, step = 0.0, np.zeros_like(direction)
         for length in 0.5 ** np.arange(20):
             trial = normal_log_likelihood(correlation + length * direction, scatter)
             if trial - value > gain:
                 gain, step = trial - value, length * direction
-            elif gain > 0 or abs(trial - value) < 1e-13:
+                if not may_overshoot:
+                    break
+            elif gain > 0 or abs(trial - value) < tolerance:
                 break
         correlation, value = correlation + step, value + gain
-        if gain < 1e-13:
+        if gain < tolerance:
             return correlation, True
     return correlation, False
 

@@ -15,13 +15,15 @@ def maximise_scalar(
     *,
     feasible: float | None = None,
     spacing: float = 1e-4,
+    tolerance: float = 1e-13,
 ) -> float:
     """Maximise a smooth function of one variable by bracketed Newton steps.
 
     Unlike SciPy's bounded search, this uses a good ``start`` (EM refits need two
     steps), returns a bound exactly when the maximum lies there, and retreats toward
     ``feasible`` from a region where the objective is −inf. The variable should be
-    scaled so that a step of one is large.
+    scaled so that a step of one is large. It stops at a step that gains less than
+    ``tolerance``.
     """
     low, high = bounds
     left, right = -np.inf, np.inf
@@ -38,13 +40,14 @@ def maximise_scalar(
             curvature = (above - 2 * value + below) / spacing**2
             step = -slope / curvature if curvature < 0 else float(np.sign(slope))
             position = min(max(centre + min(max(step, -1.0), 1.0), low), high)
-            if abs(position - centre) < 1.001 * spacing and (
-                abs(step) < 0.01 * spacing or centre in (low + spacing, high - spacing)
-            ):
+            at_bound = position in bounds and abs(position - centre) < 1.001 * spacing
+            if at_bound or (curvature < 0 and slope * step < 2 * tolerance):
                 return position
         else:
             position = best
             step = best - centre or (1.0 if above > below else -1.0)
+        if centre in (left, right):  # the stencil cannot move closer to a bound
+            return position
         left, right = (centre, right) if step > 0 else (left, centre)
         if right - left < 1e-3 * spacing:
             break

@@ -3,7 +3,7 @@
 from skcopula._law import CopulaLaw, IndependenceLaw
 from skcopula._numerics.points import UnitPoints
 from skcopula._typing import Floats
-from skcopula.base import BaseCopula, Estimate
+from skcopula.base import BaseCopula, Effort, Estimate
 
 
 class IndependenceCopula(BaseCopula):
@@ -37,6 +37,6 @@ class IndependenceCopula(BaseCopula):
         return IndependenceLaw(dim)
 
     def _estimate_unrotated(
-        self, points: UnitPoints, weights: Floats, start: Estimate | None
+        self, points: UnitPoints, weights: Floats, effort: Effort
     ) -> Estimate:
         return Estimate(IndependenceLaw(points.shape[1]), 0, self)

@@ -15,7 +15,7 @@ from skcopula._numerics.points import UnitPoints
 from skcopula._numerics.ranks import kendall_matrix, mean_over_pairs, normalise_products, spearman_matrix
 from skcopula._numerics.solvers import maximise_scalar
 from skcopula._typing import Floats, Integers
-from skcopula.base import BaseCopula, Estimate
+from skcopula.base import BaseCopula, Effort, Estimate
 
 Family = TypeVar("Family", bound="OneParameterCopula")
 
@@ -156,7 +156,7 @@ class OneParameterCopula(BaseCopula):
         return None if self.theta is None else self._law_at(self.theta, dim)
 
     def _estimate_unrotated(
-        self, points: UnitPoints, weights: Floats, start: Estimate | None
+        self, points: UnitPoints, weights: Floats, effort: Effort
     ) -> Estimate:
         dim = points.shape[1]
         if self.theta is not None:
@@ -164,7 +164,7 @@ class OneParameterCopula(BaseCopula):
             return Estimate(self._law_at(theta, dim), 0, self, {"theta_": theta})
         if self.method == "mle":
             bounds = self._restrict(self._law_type.search_range, dim)
-            theta = self._maximise_likelihood(points, weights, bounds, start)
+            theta = self._maximise_likelihood(points, weights, bounds, effort)
         else:
             bounds = self._inversion_bounds(dim)
             measure, of_sample = {
@@ -181,15 +181,14 @@ class OneParameterCopula(BaseCopula):
         points: UnitPoints,
         weights: Floats,
         bounds: tuple[float, float],
-        start: Estimate | None,
+        effort: Effort,
     ) -> float:
         dim, origin = points.shape[1], self._law_type.independence
-        if start is None:
+        guess = effort.start.get("theta_")
+        if guess is None:
             products = (points.scores.T * weights) @ points.scores
             tau = 2 / np.pi * np.arcsin(mean_over_pairs(normalise_products(products)))
             guess = _invert(self._tau_at, tau, bounds, tolerance=0.01)
-        else:
-            guess = start.attributes["theta_"]
         shares = weights / weights.sum()
 
         # asinh is linear near independence and logarithmic for strong dependence.
@@ -198,7 +197,7 @@ class OneParameterCopula(BaseCopula):
             return float(shares @ law.logpdf(points))
 
         low, high, first = np.arcsinh(np.array([*bounds, guess]) - origin)
-        best = maximise_scalar(mean_log_density, first, (low, high), feasible=0.0)
+        best = maximise_scalar(mean_log_density, first, (low, high), feasible=0.0, tolerance=effort.tolerance)
         return {low: bounds[0], high: bounds[1]}.get(best, origin + float(np.sinh(best)))
 
     def _explain_bound(self, theta: float, dim: int) -> str:

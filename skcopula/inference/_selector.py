@@ -18,7 +18,7 @@ from skcopula._numerics.points import UnitPoints
 from skcopula._results import ResultTable
 from skcopula._scoring import information_criterion
 from skcopula._typing import Floats, Integers
-from skcopula.base import BaseCopula, Estimate
+from skcopula.base import BaseCopula, Effort, Estimate
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.archimedean._clayton import ClaytonCopula
 from skcopula.families.archimedean._frank import FrankCopula
@@ -151,7 +151,7 @@ class CopulaSelector(BaseCopula):
         return list(check_cv(self.cv).split(points.lower))
 
     def _estimate_unrotated(
-        self, points: UnitPoints, weights: Floats, start: Estimate | None
+        self, points: UnitPoints, weights: Floats, effort: Effort
     ) -> Estimate:
         candidates = self.candidates or [
             IndependenceCopula(),
@@ -161,7 +161,7 @@ class CopulaSelector(BaseCopula):
         ]
         folds = self._folds(points)
         trials = Parallel(n_jobs=self.n_jobs)(
-            delayed(_try)(clone(candidate), points, weights, folds) for candidate in candidates
+            delayed(_try)(clone(candidate), points, weights, folds, Effort(tolerance=effort.tolerance)) for candidate in candidates
         )
         results = ResultTable.from_rows([row for _, row in trials])
         losses = np.array(results[self.criterion]) * (-1 if self.criterion == "cv" else 1)
@@ -194,9 +194,10 @@ def _try(
     points: UnitPoints,
     weights: Floats,
     folds: list[tuple[Integers, Integers]],
+    effort: Effort,
 ) -> tuple[Estimate, dict[str, Any]]:
     """Fit one candidate, and return it with its row of the results."""
-    estimate = candidate._estimate(points, weights)
+    estimate = candidate._estimate(points, weights, effort)
     total = float(weights @ estimate.law.logpdf(points))
     row = {
         "family": type(estimate.family).__name__,
@@ -210,7 +211,7 @@ def _try(
     if folds:
         held_out = 0.0
         for train, test in folds:
-            law = candidate._estimate(points.take(train), weights[train], estimate).law
+            law = candidate._estimate(points.take(train), weights[train], effort.resume(estimate)).law
             held_out += weights[test] @ law.logpdf(points.take(test))
         row["cv"] = float(held_out / sum(weights[test].sum() for _, test in folds))
     return estimate, row

@@ -22,7 +22,7 @@ from skcopula.margins._warp import warp, warp_derivatives
 _PRIOR_STRENGTH = 10.0
 # Variances keep this share of themselves as independent noise, so that columns which
 # determine each other leave the covariance invertible.
-LEAST_NOISE = 1e-7
+LEAST_NOISE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)

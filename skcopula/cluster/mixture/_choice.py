@@ -10,7 +10,7 @@ import numpy as np
 from skcopula._joint_model import Scored, ascend, evaluate_margins
 from skcopula._numerics.correlation import likeliest_shrinkage
 from skcopula._typing import Floats
-from skcopula.base import BaseCopula
+from skcopula.base import BaseCopula, Effort
 from skcopula.cluster.mixture._components import Component, FreeComponent, PooledComponent
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.elliptical._core import scatter_of
@@ -29,6 +29,9 @@ from skcopula.margins._shape_fit import (
     StandardTable,
 )
 from skcopula.margins._specification import ChoiceFamily
+
+# Candidates are compared on rough fits; EM refines the winner.
+_ROUGH = Effort(tolerance=1e-6)
 
 
 @dataclass(frozen=True)
@@ -81,13 +84,20 @@ class Choice:
         finalists = sorted(leaders.values(), key=self._merit, reverse=True)[:2]
         winner = max(map(self._polished, finalists), key=self._merit)
         winner = self._swap_margins(winner, families, alternatives)
-        if incumbent is not None:
-            current = Scored.of(incumbent.model, self.X, self.weights)
-            merit = self._merit(current, incumbent.count_parameters(n_components))
-            is_same = isinstance(incumbent, FreeComponent) and _outline(winner) == _outline(current)
-            if is_same or merit >= self._merit(winner):
-                return incumbent
+        if incumbent is not None and not self._displaces(winner, incumbent, n_components):
+            return incumbent
         return FreeComponent(winner.model, tuple(families), self.menu.copulas is None)
+
+    def _displaces(self, winner: Scored, incumbent: Component, n_components: int) -> bool:
+        current = Scored.of(incumbent.model, self.X, self.weights, _ROUGH)
+        count = incumbent.count_parameters(n_components)
+        lead = self._merit(winner) - self._merit(current, count)
+        if isinstance(incumbent, FreeComponent):
+            return lead > 0 and _outline(winner) != _outline(current)
+        # BIC overcharges shrunk parameters, and the winner is the luckiest of many. So
+        # it must also lead by AIC, with the price of a parameter to spare.
+        lead_by_aic = lead + (self.price - 1) * (winner.model.n_parameters - count)
+        return min(lead, lead_by_aic) > self.price
 
     def _merit(self, fit: Scored, n_parameters: float | None = None) -> float:
         """Return the log-likelihood, less the price of parameters and of false detail.
@@ -152,7 +162,7 @@ class Choice:
         points, dim = evaluated[0], len(margins)
 
         def fit(copula: BaseCopula) -> Scored:
-            return Scored.on_points(margins, evaluated, copula, self.weights)
+            return Scored.on_points(margins, evaluated, copula, self.weights, _ROUGH)
 
         def rough_merit(scored: Scored) -> float:
             return scored.log_likelihood - self.price * scored.model.n_parameters

@@ -11,7 +11,7 @@ from skcopula._joint_model import JointModel, Scored, ascend
 from skcopula._law import IndependenceLaw
 from skcopula._numerics.ranks import normalise_products
 from skcopula._typing import Floats
-from skcopula.base import Estimate
+from skcopula.base import Effort, Estimate
 from skcopula.cluster.mixture._pooled import PooledFit, count_pooled
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.elliptical._gaussian import GaussianCopula, GaussianLaw
@@ -26,8 +26,11 @@ class Component(ABC):
     model: JointModel
 
     @abstractmethod
-    def improved(self, X: Floats, weights: Floats) -> Component:
-        """Return a component under which these weighted rows are no less likely."""
+    def improved(self, X: Floats, weights: Floats, tol: float) -> Component:
+        """Return a component under which these weighted rows are no less likely.
+
+        Gains far below ``tol`` nats a row need not be pursued.
+        """
 
     def count_parameters(self, n_sharing: int) -> float:
         """Count its parameters, splitting those held in common ``n_sharing`` ways."""
@@ -43,8 +46,8 @@ class FreeComponent(Component):
     # Automatic choices promise a finite score for every row.
     needs_full_support: bool
 
-    def improved(self, X: Floats, weights: Floats) -> Component:
-        best = before = Scored.of(self.model, X, weights)
+    def improved(self, X: Floats, weights: Floats, tol: float) -> Component:
+        best = before = Scored.of(self.model, X, weights, Effort(tolerance=tol / 100))
         # Refitting each margin by itself and then the copula is exact for a normal
         # model, but can lower the likelihood of others. So it is only a proposal.
         if any(family.refits_directly for family in self.families):
@@ -53,7 +56,7 @@ class FreeComponent(Component):
                 for family, margin, x in zip(self.families, self.model.margins, X.T, strict=True)
             ]
             best = _likelier(best, best.with_margins(margins, X, weights))
-        best, _ = ascend(best, X, weights, n_steps=1, tolerance=1e-9)
+        best, _ = ascend(best, X, weights, n_steps=1, tolerance=tol / 100)
         if best is before:
             best = _likelier(best, best.with_margins(self.model.margins, X, weights))
         if self.needs_full_support and not best.model.copula.law.has_full_support:
@@ -90,7 +93,7 @@ class PooledComponent(Component):
         )
         return [prior.update(*moments) for moments in zip(sizes, means, covariances, strict=True)]
 
-    def improved(self, X: Floats, weights: Floats) -> Component:
+    def improved(self, X: Floats, weights: Floats, tol: float) -> Component:
         warped = WarpedTable(self.prior.frame.for_rows(X), self.prior.shapes)
         proposal = self.prior.update(*(part[0] for part in warped.moments(weights[None])))
         gain = weights @ (proposal.model.logpdf(X) - self.model.logpdf(X))

@@ -16,7 +16,9 @@ from skcopula.cluster.mixture._rows import Rows
 
 # A component with fewer rows than this has nothing to estimate a spread from.
 FEWEST_ROWS = 1.5
-_CHOICE_ROUNDS = 3
+_CHOICE_ROUNDS = 4
+# A component chooses again once this share of its rows has changed.
+_TURNOVER = 0.05
 _ITERATIONS_PER_ROUND = 15
 
 
@@ -58,7 +60,7 @@ def run_em(
         sizes = responsibilities @ rows.weights
         proportions = sizes / sizes.sum()
         components = [
-            component.improved(*_members(rows, shares)) if size >= FEWEST_ROWS else component
+            component.improved(*_members(rows, shares), max(tol, 1e-11)) if size >= FEWEST_ROWS else component
             for component, shares, size in zip(components, responsibilities, sizes, strict=True)
         ]
         models = [component.model for component in components]
@@ -87,16 +89,20 @@ def choose_components(
     whose likelihood is promised not to fall. Returns its start.
     """
     price = 0.5 * np.log(max(rows.weights.sum(), 8.0))
+    components: list[Component] = []
+    chosen_for = np.full(responsibilities.shape, np.inf)
     for rounds_left in reversed(range(_CHOICE_ROUNDS)):
-        components = [
-            incumbent
-            if incumbent is not None and shares @ rows.weights < FEWEST_ROWS
-            else Choice(menu, *_members(rows, shares), price).best(incumbent, len(incumbents))
-            for incumbent, shares in zip(incumbents, responsibilities, strict=True)
-        ]
+        components = []
+        for incumbent, shares, earlier in zip(incumbents, responsibilities, chosen_for, strict=True):
+            size = shares @ rows.weights
+            turnover = abs(shares - earlier) @ rows.weights
+            if incumbent is None or (size >= FEWEST_ROWS and turnover > _TURNOVER * size):
+                choice = Choice(menu, *_members(rows, shares), price)
+                incumbent, earlier[:] = choice.best(incumbent, len(incumbents)), shares
+            components.append(incumbent)
         settled = all(new is old for new, old in zip(components, incumbents, strict=True))
         if settled or not (rounds_left and menu.has_choices):
             break
-        run = run_em(rows, responsibilities, components, _ITERATIONS_PER_ROUND, max(tol, 1e-4))
+        run = run_em(rows, responsibilities, components, _ITERATIONS_PER_ROUND, max(tol, 3e-4))
         responsibilities, incumbents = run.responsibilities, run.components
     return responsibilities, components

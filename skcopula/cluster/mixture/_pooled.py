@@ -29,7 +29,7 @@ _STEPS_PER_CYCLE = 3
 _CAUTIOUS_RIDGE = 0.004
 # It also pools with at least this many rows for each column, so that a small cluster
 # gains little by adopting another's outliers.
-_CAUTIOUS_ROWS = 3
+_CAUTIOUS_ROWS = 5
 
 
 def count_pooled(pooling: Pooling, dim: int) -> int:
@@ -160,12 +160,15 @@ class PooledFit:
         """Improve the shared shapes, and drop those that gain less than ``price`` nats."""
         return self.under(ShapeProblem(self.memberships, self.pooling).select(self.warped, price))
 
-    def iterate(self, n_cycles: int, reshape: bool = True, tolerance: float = 2e-4) -> PooledFit:
+    def iterate(self, n_cycles: int, reshape: bool = True) -> PooledFit:
         """Run EM until a cycle changes the log-likelihood by too little a row."""
-        fit, previous = self, -np.inf
+        fit, previous, tolerance = self, -np.inf, 4e-5 * len(self.warped.values)
         for _ in range(n_cycles):
             for _ in range(_STEPS_PER_CYCLE):
+                moved = abs(fit.posterior[0] - fit.responsibilities).sum(axis=0).mean()
                 fit = replace(fit, responsibilities=fit.posterior[0], given_pooling=fit.pooling)
+                if moved < 1e-3:
+                    break
             fit = fit.reshaped() if reshape else fit.under(fit.warped)
             value = np.average(fit.posterior[1], weights=fit.rows.weights)
             if abs(value - previous) < tolerance:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
+from scipy import special
 from sklearn.utils.parallel import Parallel, delayed
 
 from skcopula._typing import Floats
@@ -56,14 +57,14 @@ def search(
         def advance(fits: list[PooledFit], n_cycles: int, reshape: bool = True) -> list[PooledFit]:
             return _distinct(parallel(delayed(PooledFit.iterate)(fit, n_cycles, reshape) for fit in fits))
 
+        plain, symmetric = (advance(fits, _SHORT_CYCLES, reshape=False) for fits in (plain, symmetric))
         # A warp can absorb a small cluster as skew, so some runs settle without one.
-        plain = advance(plain, _SHORT_CYCLES, reshape=False)
         settled = advance(plain[:_LONG_RUNS], _LONG_CYCLES, reshape=False)
-        promising = advance(plain + symmetric, _SHORT_CYCLES)[: 2 * _LONG_RUNS]
-        optima = advance(settled + promising, _LONG_CYCLES)
+        promising = advance(plain[: 2 * _LONG_RUNS] + symmetric[: 2 * _LONG_RUNS], _SHORT_CYCLES)
+        optima = advance(settled + promising[: 2 * _LONG_RUNS], _LONG_CYCLES)
         for _ in range(n_components if n_components > 2 else 0):
             best = optima[0]
-            moves = advance(list(_escapes(best, rng)), _SHORT_CYCLES)
+            moves = advance(list(_escapes(best, rng)), _SHORT_CYCLES, reshape=False)
             new = [fit for fit in moves if not any(_alike(fit, old) for old in optima)]
             optima = _distinct(optima + advance(new[:_LONG_RUNS], _LONG_CYCLES))
             if _alike(optima[0], best):
@@ -164,19 +165,24 @@ def _distinct(fits: list[PooledFit]) -> list[PooledFit]:
 
 
 def _clearest_of_the_best(optima: list[PooledFit]) -> PooledFit:
-    """Of the fits within a standard error of the best, return the clearest grouping.
+    """Of the fits within two standard errors of the best, return the clearest grouping.
 
     The data cannot tell these apart as densities. So the one wins whose rows are
     assigned with most certainty (as in ICL), and which holds up best without the warp.
     """
     best, weights = optima[0], optima[0].rows.weights
 
-    def is_close(fit: PooledFit) -> bool:
+    def balance(fit: PooledFit) -> float:
+        return float(special.entr(fit.moments[0] / weights.sum()).sum())
+
+    def is_rival(fit: PooledFit) -> bool:
         gaps = best.held_out_posterior[1] - fit.held_out_posterior[1]
         error = np.sqrt(weights @ (gaps - np.average(gaps, weights=weights)) ** 2)
-        return _is_whole(fit) and best.score - fit.score <= error
+        # Certainty that comes from putting almost all rows together does not count.
+        is_spread = _is_whole(fit) and balance(fit) >= 0.7 * balance(best)
+        return is_spread and best.score - fit.score <= 2 * error
 
     def clarity(fit: PooledFit) -> float:
         return (fit.score + fit.under(fit.warped.table.unwarped()).score) / 2 - fit.entropy
 
-    return max([best, *filter(is_close, optima[1:])], key=clarity)
+    return max([best, *filter(is_rival, optima[1:])], key=clarity)

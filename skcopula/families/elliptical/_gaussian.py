@@ -9,7 +9,7 @@ from skcopula._numerics.correlation import likeliest_correlation
 from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._numerics.points import ScorePoints, UnitPoints
 from skcopula._typing import Floats
-from skcopula.base import Estimate
+from skcopula.base import Effort, Estimate
 from skcopula.families.elliptical._core import (
     EllipticalCopula,
     EllipticalLaw,
@@ -129,15 +129,14 @@ class GaussianCopula(EllipticalCopula):
         return None if corr is None else GaussianLaw(corr)
 
     def _estimate_unrotated(
-        self, points: UnitPoints, weights: Floats, start: Estimate | None
+        self, points: UnitPoints, weights: Floats, effort: Effort
     ) -> Estimate:
         dim, converged = points.shape[1], True
         shrinkage = self._choose_shrinkage(points, weights)
         corr = self._given_correlation(dim)
         if corr is None and self.method == "mle":
             scatter = shrink(scatter_of(points.scores, weights), shrinkage)
-            earlier = None if start is None else start.attributes["corr_"]
-            corr, converged = likeliest_correlation(scatter, self.structure, earlier)
+            corr, converged = likeliest_correlation(scatter, self.structure, effort.start.get("corr_"), effort.tolerance)
         elif corr is None:
             measured = self._rank_correlations(points, weights)
             corr = self._invert_ranks(

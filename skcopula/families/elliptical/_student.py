@@ -13,7 +13,7 @@ from skcopula._numerics.points import UnitPoints
 from skcopula._numerics.ranks import normalise_products
 from skcopula._numerics.solvers import maximise_scalar
 from skcopula._typing import Floats
-from skcopula.base import Estimate
+from skcopula.base import Effort, Estimate
 from skcopula.families.elliptical._core import EllipticalCopula, scatter_of, shrink
 from skcopula.families.elliptical._student_law import (
     StudentLaw,
@@ -35,11 +35,12 @@ class _Profile:
 
     family: "StudentCopula"
     points: UnitPoints
-    weights: Floats
+    shares: Floats
     shrinkage: float
     corr: Floats
     # Sample τ or ρ, if the correlations come from them.
     measured: Floats | None
+    tolerance: float
     converged: bool = True
 
     def at(self, df: float) -> float:
@@ -48,27 +49,47 @@ class _Profile:
         if self.measured is not None:
             from_rho = partial(correlation_from_spearman, df=df)
             self.corr = self.family._invert_ranks(self.measured, from_rho, self.shrinkage)
-        iterate = self.family.corr is None and self.measured is None
-        shares, dim = self.weights / self.weights.sum(), len(self.corr)
-        previous = -np.inf
+        value, distances = self._evaluate(self.corr, quantiles)
+        if not self._maximises_correlations:
+            return value
+        last_gain = 0.0
         for _ in range(500):
-            law = StudentLaw(self.corr, df)
-            distances = law.distances(quantiles)
-            value = float(shares @ law.logpdf_at(quantiles, distances))
-            if iterate and 0 < self.shrinkage < 1:
-                prior = matrices.normal_log_likelihood(self.corr, np.eye(dim))
-                value += self.shrinkage / (1 - self.shrinkage) * (prior + dim / 2)
-            self.converged = not iterate or value - previous < 1e-12
+            # An EM step: rows far from the centre count less.
+            trust = self.shares * (df + len(self.corr)) / (quantiles.unit + distances)
+            scatter = shrink((quantiles.scaled.T * trust) @ quantiles.scaled, self.shrinkage)
+            before, previous = self.corr, value
+            self.corr, _ = matrices.likeliest_correlation(
+                scatter, self.family.structure, before, max(self.tolerance, last_gain / 10)
+            )
+            value, distances = self._evaluate(self.corr, quantiles)
+            gain = value - previous
+            self.converged = gain < self.tolerance
             if self.converged:
                 break
-            # An EM step: rows far from the centre count less.
-            trust = shares * (df + dim) / (quantiles.unit + distances)
-            scatter = (quantiles.scaled.T * trust) @ quantiles.scaled
-            self.corr, _ = matrices.likeliest_correlation(
-                shrink(scatter, self.shrinkage), self.family.structure, self.corr
-            )
-            previous = value
+            # EM closes in geometrically, so two gains tell where it would end (Aitken).
+            if 0.02 * last_gain < gain < 0.95 * last_gain and self.family.structure != "ar1":
+                rate = np.sqrt(gain / last_gain)
+                leap = self.corr + rate / (1 - rate) * (self.corr - before)
+                if not matrices.is_nearly_singular(leap):
+                    leap_value, leap_distances = self._evaluate(leap, quantiles)
+                    if leap_value > value:
+                        self.corr, value, distances, gain = leap, leap_value, leap_distances, 0.0
+            last_gain = gain
         return value
+
+    @property
+    def _maximises_correlations(self) -> bool:
+        return self.family.corr is None and self.measured is None
+
+    def _evaluate(self, corr: Floats, quantiles: StudentQuantiles) -> tuple[float, Floats]:
+        """Return the objective and the rows' distances."""
+        law = StudentLaw(corr, quantiles.df)
+        distances = law.distances(quantiles)
+        value = float(self.shares @ law.logpdf_at(quantiles, distances))
+        if self._maximises_correlations and 0 < self.shrinkage < 1:
+            prior = matrices.normal_log_likelihood(corr, np.eye(law.dim)) + law.dim / 2
+            value += self.shrinkage / (1 - self.shrinkage) * prior
+        return value, distances
 
     def likeliest_df(self, guess: float) -> float:
         """Return the ν that maximises the profile, or exactly a bound of the search."""
@@ -77,7 +98,9 @@ class _Profile:
             lambda position: self.at(4 / np.expm1(position)),
             _heaviness(guess),
             (low, high),
-            spacing=1e-3,
+            # Wide enough that the error left in the correlations is not mistaken for slope.
+            spacing=max(1e-3, 10 * np.sqrt(self.tolerance)),
+            tolerance=10 * self.tolerance,
         )
         at_bounds = {high: _SEARCHED_DF[0], low: _SEARCHED_DF[1]}
         return at_bounds.get(best, float(4 / np.expm1(best)))
@@ -162,21 +185,20 @@ class StudentCopula(EllipticalCopula):
         return StudentLaw(corr, float(self.df))
 
     def _estimate_unrotated(
-        self, points: UnitPoints, weights: Floats, start: Estimate | None
+        self, points: UnitPoints, weights: Floats, effort: Effort
     ) -> Estimate:
         dim, measured = points.shape[1], None
-        earlier = {} if start is None else start.attributes
         shrinkage = self._choose_shrinkage(points, weights)
         corr = self._given_correlation(dim)
         if corr is None:
-            corr = earlier.get("corr_", np.eye(dim))
+            corr = effort.start.get("corr_", np.eye(dim))
             if self.method != "mle":
                 measured = self._rank_correlations(points, weights)
-            elif start is None and self.structure == "unstructured":
+            elif not effort.start and self.structure == "unstructured":
                 products = normalise_products(scatter_of(points.scores, weights))
                 corr = matrices.repair(shrink(products, shrinkage))
-        profile = _Profile(self, points, weights, shrinkage, corr, measured)
-        df = float(self.df or profile.likeliest_df(earlier.get("df_", 8.0)))
+        profile = _Profile(self, points, weights / weights.sum(), shrinkage, corr, measured, 10 * effort.tolerance)
+        df = float(self.df or profile.likeliest_df(effort.start.get("df_", 8.0)))
         profile.at(df)
         return Estimate(
             StudentLaw(profile.corr, df),

@@ -24,6 +24,7 @@ class StudentQuantiles:
     """
 
     def __init__(self, points: UnitPoints, df: float) -> None:
+        self.df = df
         self.angles = student.angles_from_scores(points.scores, df)
         self.scaled, self.shift = student.scaled_sinh(self.angles)
         # The 1 of 1 + t²/ν, in the units of each row.

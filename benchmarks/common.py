@@ -1,0 +1,47 @@
+"""Data, the peer and the printing that the benchmarks share."""
+
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.mixture import GaussianMixture
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+
+def data_folder(name: str) -> Path:
+    """Return a folder of the real data, or stop with the reason."""
+    if not os.environ.get("SKCOPULA_DATA"):
+        sys.exit("This benchmark needs real data: set SKCOPULA_DATA (see docs/contributing.md).")
+    return Path(os.environ["SKCOPULA_DATA"]) / name
+
+
+def gaussian_mixture(n_components: int, seed: int) -> Pipeline:
+    """Return the peer for rows: ten starts, on scaled columns."""
+    peer = GaussianMixture(n_components, n_init=10, random_state=seed)
+    return make_pipeline(StandardScaler(), peer)
+
+
+def timed(work: Callable[..., Any], *args: Any) -> tuple[Any, float]:
+    """Return a result and the seconds it took. Warnings would only clutter the table."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        start = time.perf_counter()
+        return work(*args), time.perf_counter() - start
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> pd.DataFrame:
+    """Print a Markdown table as its rows arrive, and return it."""
+    print("\n| " + " | ".join(header) + " |\n|" + "---|" * len(header))
+    kept = []
+    for row in rows:
+        cells = (f"{c:.3f}" if isinstance(c, float | np.floating) else str(c) for c in row)
+        print("| " + " | ".join(cells) + " |", flush=True)
+        kept.append(row)
+    return pd.DataFrame(kept, columns=header)

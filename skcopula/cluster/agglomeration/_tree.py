@@ -1,0 +1,133 @@
+"""Trees of columns in SciPy's format: building them, extending them and cutting them."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import squareform
+
+from skcopula._typing import Floats, Integers, Mask
+
+SCIPY_LINKAGES = ("single", "complete", "average", "weighted", "centroid", "median", "ward")
+# Just below one, so that columns which are all equally alike stay in one cluster.
+_RESOLUTION = 0.9
+
+
+class GroupSimilarity(Protocol):
+    """A similarity between whole groups of columns, from 0 to 1."""
+
+    def of_pairs(self) -> Floats:
+        """Return the matrix for single columns."""
+
+    def to_others(self, group: list[int], others: list[list[int]]) -> Floats:
+        """Return the similarity of a newly merged group to each of the others."""
+
+
+def scipy_tree(similarity: Floats, method: str) -> Floats:
+    """Return one of SciPy's linkages on the distance 1 − similarity."""
+    distances = squareform(np.maximum(1 - similarity, 0.0), checks=False)
+    # Rounding makes equal distances tie, whatever the order of the sums behind them.
+    return hierarchy.linkage(distances.round(12), method)
+
+
+def spectral_similarity(similarity: Floats) -> Floats:
+    """Return similarities from which what all columns share has been taken out.
+
+    Under one common factor, the columns that load most on it resemble everything and
+    attract all others in a chain. Dividing by each column's total similarity removes
+    that advantage, and leaves the factor in the leading eigenvector alone.
+    """
+    affinity = similarity.copy()
+    np.fill_diagonal(affinity, 0.0)
+    # A column resembles itself as much as its nearest neighbour. The floor keeps chance
+    # resemblances of an unrelated column from being scaled up to real ones.
+    nearest = affinity.max(axis=1)
+    np.fill_diagonal(affinity, np.maximum(nearest, max(np.median(nearest), nearest.mean(), 1e-9) / 2))
+    roots = np.sqrt(affinity.sum(axis=1))
+    values, vectors = np.linalg.eigh(affinity / np.outer(roots, roots))
+    values[-1] = max(values[-2], 1e-3)
+    # The bulk of the spectrum is noise. The power evens out strong and weak groups.
+    signal = np.maximum(values - 0.9 * max(np.median(values), 0.0), 0.0) ** (2 / 3)
+    products = (vectors * signal) @ vectors.T
+    norms = np.sqrt(np.maximum(np.diag(products), 1e-300))
+    return (products / np.outer(norms, norms)).round(9)
+
+
+def greedy_tree(measure: GroupSimilarity) -> tuple[Floats, Floats]:
+    """Merge the most similar groups until one is left; also return the first matrix.
+
+    Only the similarities of the newest group are computed at each step. Heights are
+    1 − similarity, and need not rise.
+    """
+    first = measure.of_pairs().round(12)
+    n_columns, current = len(first), first.copy()
+    np.fill_diagonal(current, -np.inf)
+    groups = {slot: [slot] for slot in range(n_columns)}
+    nodes, tree = list(range(n_columns)), np.empty((n_columns - 1, 4))
+    for step in range(n_columns - 1):
+        kept, gone = sorted(map(int, np.unravel_index(current.argmax(), current.shape)))
+        groups[kept] += groups.pop(gone)
+        height = max(1 - current[kept, gone], 0.0)
+        tree[step] = *sorted((nodes[kept], nodes[gone])), height, len(groups[kept])
+        nodes[kept] = n_columns + step
+        current[gone] = current[:, gone] = -np.inf
+        if slots := [slot for slot in groups if slot != kept]:
+            updated = measure.to_others(groups[kept], [groups[slot] for slot in slots])
+            current[kept, slots] = current[slots, kept] = updated.round(12)
+    return tree, first
+
+
+def attach_constants(tree: Floats, constant: Mask) -> Floats:
+    """Extend a tree of the other columns to the constant ones.
+
+    They join the first column that varies before anything else is merged, so they never
+    use up one of the clusters that were asked for.
+    """
+    n_columns, leaves = len(constant), np.flatnonzero(~constant)
+    merges = []
+    for step, column in enumerate(np.flatnonzero(constant)):
+        merges.append([*sorted((leaves[0], column)), 0.0])
+        leaves[0] = n_columns + step
+    nodes = np.concatenate([leaves, n_columns + len(merges) + np.arange(len(tree))])
+    merges += [[*np.sort(nodes[row[:2].astype(int)]), row[2]] for row in tree]
+    sizes = [1] * n_columns
+    for left, right, _ in merges:
+        sizes.append(sizes[left] + sizes[right])
+    return np.column_stack([np.reshape(merges, (-1, 3)), sizes[n_columns:]]).astype(float)
+
+
+def cut(tree: Floats, n_clusters: int) -> Integers:
+    """Return labels after the first merges, numbered by each cluster's first column."""
+    n_columns = len(tree) + 1
+    holders = np.arange(n_columns)
+    for step, children in enumerate(tree[: n_columns - n_clusters, :2]):
+        holders[(holders == children[0]) | (holders == children[1])] = n_columns + step
+    _, firsts, labels = np.unique(holders, return_index=True, return_inverse=True)
+    return firsts.argsort().argsort()[labels]
+
+
+def count_below(tree: Floats, threshold: float) -> int:
+    """Return the number of clusters left at the first merge that reaches the threshold."""
+    reached = np.append(tree[:, 2] >= threshold, True)
+    return len(tree) + 1 - int(reached.argmax())
+
+
+def count_by_modularity(tree: Floats, similarity: Floats, n_rows: float) -> int:
+    """Return the number of clusters at which Newman's modularity is highest.
+
+    A merge pays if two clusters are more alike than their total similarities predict,
+    which allows for a common factor. What chance alone gives is taken off first, so
+    unrelated columns stay apart.
+    """
+    links = np.maximum(similarity - 2.5 / np.sqrt(n_rows), 0.0)
+    np.fill_diagonal(links, 0.0)
+    degrees = links.sum(axis=1)
+    links -= _RESOLUTION * np.outer(degrees, degrees) / max(degrees.sum(), 1e-300)
+    members, gains = [[column] for column in range(len(links))], [0.0]
+    for left, right in tree[:, :2].astype(int):
+        # The small charge keeps a column without any link from joining for free.
+        gains.append(links[np.ix_(members[left], members[right])].sum() - 1e-3 * degrees.mean())
+        members.append(members[left] + members[right])
+    return len(links) - int(np.cumsum(gains).argmax())
