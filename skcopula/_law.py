@@ -38,11 +38,6 @@ class CopulaLaw(ABC):
 
     dim: int
 
-    @property
-    def has_full_support(self) -> bool:
-        """Whether the density is positive everywhere inside the cube."""
-        return True
-
     @abstractmethod
     def logpdf(self, points: UnitPoints) -> Floats:
         """Return the log-density."""
@@ -199,10 +194,6 @@ class ReflectedLaw(CopulaLaw):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dim", self.source.dim)
-
-    @property
-    def has_full_support(self) -> bool:
-        return self.source.has_full_support
 
     @property
     def _signs(self) -> Floats:

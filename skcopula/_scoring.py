@@ -18,6 +18,11 @@ def information_criterion(
     return float(-2 * log_likelihood + price * n_parameters)
 
 
+def parameter_price(weights: Floats) -> float:
+    """Return the nats that a parameter must gain under BIC; never less than under AIC."""
+    return max(0.5 * float(np.log(weights.sum())), 1.0)
+
+
 class DensityEstimator(DensityMixin, BaseEstimator, ABC):
     """Derives ``score``, ``aic`` and ``bic`` from ``score_samples``."""
 

@@ -258,15 +258,9 @@ def _is_number(value: Any, kind: type) -> bool:
 
 def check_option(name: str, value: Any, options: Collection[Any]) -> None:
     """Refuse a parameter that is not one of the options."""
-    if not isinstance(value, str | numbers.Real | None) or value not in options:
+    if not isinstance(value, str | numbers.Real | np.bool_ | None) or value not in options:
         listed = ", ".join(map(repr, options))
         raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
-
-
-def check_flag(name: str, value: Any) -> None:
-    """Refuse a parameter that is neither True nor False."""
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False; got {value!r}.")
 
 
 def check_proportions(name: str, values: Any, length: int) -> Floats:

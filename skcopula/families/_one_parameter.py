@@ -73,6 +73,7 @@ class OneParameterCopula(BaseCopula):
     """A family given by one :class:`OneParameterLaw`."""
 
     _law_type: ClassVar[type[OneParameterLaw]]
+    _positive_only = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -123,8 +124,15 @@ class OneParameterCopula(BaseCopula):
         tau = check.check_real("tau", tau, reach[0], reach[1], context)
         return copula.set_params(theta=_invert(copula._tau_at, sign * tau, bounds))
 
+    def _kept_positive(self: Family) -> Family:
+        """Keep θ at or above independence, where the density is nowhere zero."""
+        self._positive_only = True
+        return self
+
     def _restrict(self, bounds: tuple[float, float], dim: int) -> tuple[float, float]:
-        return bounds if dim == 2 else (self._law_type.independence, bounds[1])
+        if dim == 2 and not self._positive_only:
+            return bounds
+        return self._law_type.independence, bounds[1]
 
     def _inversion_bounds(self, dim: int) -> tuple[float, float]:
         """Return the valid range, with the search's limits for infinite ends."""

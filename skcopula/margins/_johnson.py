@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skcopula._numerics.points import LOG_SQRT_2PI
+from skcopula._scoring import parameter_price
 from skcopula._typing import Floats
 from skcopula.margins._column import Column, mean_and_deviation
 from skcopula.margins._margin import LARGEST_SCORE, HeldMargin, Margin, MarginFamily
@@ -52,19 +53,25 @@ class JohnsonMargin(Margin):
             "scale": float(self.unit * np.sqrt(tail) / rate**2),
         }
 
+    def _warp(self, y: Floats) -> tuple[Floats, Floats]:
+        return warp(y, self.shapes)
+
+    def _unwarp(self, warped: Floats) -> Floats:
+        return unwarp(warped, self.shapes)
+
     @np.errstate(over="ignore")
     def _standardise(self, x: Floats) -> Floats:
         return ((x - self.origin) / self.unit).clip(-LARGEST_SCORE, LARGEST_SCORE)
 
     def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
-        warped, log_slopes = warp(self._standardise(x), self.shapes)
+        warped, log_slopes = self._warp(self._standardise(x))
         scores = ((warped - self.centre) / self.deviation).clip(-LARGEST_SCORE, LARGEST_SCORE)
         constant = LOG_SQRT_2PI + np.log(self.deviation) + np.log(self.unit)
         return scores, log_slopes - 0.5 * scores**2 - constant
 
     def _from_scores(self, scores: Floats) -> Floats:
         warped = self.centre + self.deviation * scores
-        return self.origin + self.unit * unwarp(warped, self.shapes)
+        return self.origin + self.unit * self._unwarp(warped)
 
     def _coordinates(self) -> Floats:
         skew, heaviness = self.shapes
@@ -94,7 +101,7 @@ class JohnsonMargin(Margin):
 
     def rounding_variance(self, x: Floats) -> Floats:
         """Return the variance that the column's resolution gives each normal score."""
-        log_slopes = warp(self._standardise(x), self.shapes)[1]
+        log_slopes = self._warp(self._standardise(x))[1]
         return (self.least_width / self.unit / self.deviation) ** 2 * np.exp(2 * log_slopes)
 
     def mean(self) -> float:
@@ -148,8 +155,7 @@ class JohnsonFamily(MarginFamily):
     def fit(self, x: Floats, weights: Floats) -> Margin:
         table = StandardTable.of(x[:, None], weights, [self.column])
         problem = ShapeProblem(weights[None], INDEPENDENT)
-        price = 0.5 * np.log(max(weights.sum(), 8.0))
-        warped = problem.select(table.unwarped(), price, n_steps=100)
+        warped = problem.select(table.unwarped(), parameter_price(weights), n_steps=100)
         if not warped.shapes.any():
             return NormalFamily(self.column).fit(x, weights)
         _, means, covariances = warped.moments(weights[None])

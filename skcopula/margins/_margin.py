@@ -45,6 +45,9 @@ class Margin(ABC):
     def _from_scores(self, scores: Floats) -> Floats:
         """Return the quantiles at these normal scores."""
 
+    def _log_density(self, x: Floats) -> Floats:
+        return self._evaluate(x)[1]
+
     def _coordinates(self) -> Floats:
         """Return the parameters that a joint fit may move, each of order one."""
         return np.empty(0)

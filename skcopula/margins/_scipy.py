@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from skcopula._numerics.points import scores_from_log_tails
 from skcopula._numerics.ranks import weighted_quantiles
 from skcopula._typing import Floats
 from skcopula.margins._column import Column
 from skcopula.margins._margin import LARGEST_SCORE, Margin, MarginFamily
+from skcopula.margins._simplex import maximise_likelihood, mean_loss
 
 # Shapes beyond this have reached their family's limit, and cost SciPy its accuracy.
 _LARGEST_SHAPE = 1e6
@@ -190,36 +191,13 @@ class ScipyFamily(MarginFamily):
         return replace(margin, params={**margin.params, "loc": loc, "scale": scale})
 
     def fit(self, x: Floats, weights: Floats) -> Margin:
-        shares = weights / weights.sum()
-
-        def loss(margin: ScipyMargin | None) -> float:
-            log_density = np.array([np.inf]) if margin is None else margin._log_density(x)
-            return -float(shares @ log_density) if np.isfinite(log_density).all() else np.inf
-
         starts = [m for m in self._starts(x, weights) if m._is_admissible()]
-        best = min(starts, key=loss, default=None)
-        if best is None or loss(best) == np.inf:
+        best = min(starts, key=lambda margin: mean_loss(margin, x, weights), default=None)
+        if best is None or mean_loss(best, x, weights) == np.inf:
             raise ValueError(
                 f"Found no {self.distribution.name!r} distribution under which every "
                 f"value of {self.column.label} is possible (they run from "
                 f"{self.column.minimum:g} to {self.column.maximum:g}). Choose another "
                 'margin for it, or "auto".'
             )
-        # The simplex method copes with the edges of a support, but can stall there,
-        # so it is restarted until it gains nothing.
-        for _ in range(5 if best.free else 0):
-            origin, before = best._coordinates(), loss(best)
-            result = optimize.minimize(
-                lambda point, frame=best: loss(frame._at(point)),
-                origin,
-                method="Nelder-Mead",
-                options={
-                    "initial_simplex": origin + 0.05 * np.eye(len(origin) + 1, len(origin), -1),
-                    "xatol": 1e-7,
-                    "fatol": 1e-12,
-                },
-            )
-            best = best._at(result.x) or best
-            if before - result.fun < 1e-9:
-                break
-        return best
+        return maximise_likelihood(best, x, weights)

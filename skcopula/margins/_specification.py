@@ -17,6 +17,7 @@ from skcopula.margins._column import Column
 from skcopula.margins._johnson import JohnsonFamily, NormalFamily
 from skcopula.margins._kernel import KernelFamily
 from skcopula.margins._margin import FixedFamily, HeldMargin, Margin, MarginFamily
+from skcopula.margins._power import UnimodalFamily
 from skcopula.margins._scipy import ScipyFamily, ScipyMargin, parameter_names
 
 
@@ -111,7 +112,7 @@ def _family_of(specification: Any, column: Column, whole_column: bool) -> Margin
         if not whole_column:
             return JohnsonFamily(column)
         heavy = ScipyFamily(stats.t, column)
-        return ChoiceFamily((JohnsonFamily(column), heavy, KernelFamily(column)))
+        return ChoiceFamily((UnimodalFamily(column), heavy, KernelFamily(column)))
     distribution = specification
     if isinstance(specification, str):
         if specification == "kde":

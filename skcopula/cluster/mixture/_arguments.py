@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from skcopula import _validation as check
-from skcopula._joint_model import JointModel, evaluate_margins
 from skcopula._numerics.logspace import log_or_minus_inf
-from skcopula._numerics.points import LOG_SQRT_2PI
 from skcopula._typing import Floats, Integers, Mask
 from skcopula.cluster.mixture._choice import Menu
 from skcopula.cluster.mixture._fitting import INITS
@@ -19,8 +16,6 @@ from skcopula.cluster.mixture._rows import UNKNOWN, Rows, one_hot
 from skcopula.inference._selector import check_candidates
 from skcopula.joint import JointDistribution, check_copula
 from skcopula.margins import _specification as specification
-from skcopula.margins._johnson import STANDARD_NORMAL
-from skcopula.margins._margin import FixedFamily, Margin
 
 MOST_AUTOMATIC_COMPONENTS = 12
 
@@ -64,52 +59,20 @@ def check_labels(name: str, labels: Any, n_rows: int) -> Integers:
 
 
 def build_menu(
-    copula: Any, margins: Any, rows: Rows, varying: Mask, names: Sequence[Any] | None, shared: bool
+    copula: Any, margins: Any, rows: Rows, varying: Mask, names: Sequence[Any] | None, shared: bool | str
 ) -> Menu:
     """Return the components' options for the columns that vary."""
     kept = np.flatnonzero(varying)
     wanted = specification.spread_over_columns(margins, len(varying), names)
     labels = [int(j) if names is None else names[j] for j in kept]
     columns = specification.describe_columns(rows.X, rows.weights, labels)
-    families = specification.families_of([wanted[j] for j in kept], rows.X, columns, whole_columns=shared)
+    families = specification.families_of([wanted[j] for j in kept], rows.X, columns, whole_columns=shared is True)
     if specification.is_auto(copula):
         return Menu(columns, families, None)
     if isinstance(copula, list | tuple):
         check_candidates("copula", copula)
     candidates = copula if isinstance(copula, list | tuple) else [copula]
     return Menu(columns, families, [check_copula(item, len(kept)) for item in candidates])
-
-
-@dataclass(frozen=True)
-class SharedMargins:
-    """Margins fitted once to the whole columns, which reduce a mixture to its copulas.
-
-    If all components have the same margins, those are the margins of the mixture.
-    """
-
-    margins: tuple[Margin, ...]
-    # The mean log-likelihood of the rows, less that of their normal scores.
-    log_jacobian: float
-
-    @classmethod
-    def take_out(cls, rows: Rows, menu: Menu) -> tuple[SharedMargins, Rows, Menu]:
-        """Return the margins, and the problem of the same rows as normal scores."""
-        margins = [f.fit(x, rows.weights) for f, x in zip(menu.families, rows.X.T, strict=True)]
-        points, log_densities = evaluate_margins(margins, rows.X)
-        log_densities += (0.5 * points.scores**2 + LOG_SQRT_2PI).sum(axis=1)
-        shared = cls(tuple(margins), float(np.average(log_densities, weights=rows.weights)))
-        normal = FixedFamily(STANDARD_NORMAL)
-        columns = specification.describe_columns(points.scores, rows.weights, None)
-        return shared, replace(rows, X=points.scores), Menu(columns, [normal] * len(margins), menu.copulas)
-
-    @property
-    def n_parameters(self) -> float:
-        """The number of parameters that were estimated for them."""
-        return sum(margin.n_parameters for margin in self.margins)
-
-    def put_back(self, model: JointModel) -> JointModel:
-        """Give a component of the reduced problem its real margins."""
-        return replace(model, margins=self.margins)
 
 
 def first_responsibilities(

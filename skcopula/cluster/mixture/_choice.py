@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from skcopula._joint_model import Scored, ascend, evaluate_margins
-from skcopula._numerics.correlation import likeliest_shrinkage
+from skcopula._joint_model import Scored, ascend
 from skcopula._typing import Floats
-from skcopula.base import BaseCopula, Effort
+from skcopula.base import BaseCopula
 from skcopula.cluster.mixture._components import Component, FreeComponent, PooledComponent
-from skcopula.families._independence import IndependenceCopula
-from skcopula.families.elliptical._core import scatter_of
-from skcopula.families.elliptical._gaussian import GaussianCopula
-from skcopula.families.elliptical._student import StudentCopula
-from skcopula.families.elliptical._student_law import StudentLaw
-from skcopula.inference._selector import archimedean_candidates
+from skcopula.cluster.mixture._contest import ROUGH, Contest, Leaning, is_archimedean
 from skcopula.margins._column import Column
 from skcopula.margins._johnson import JohnsonFamily, JohnsonMargin, johnson_margins
 from skcopula.margins._margin import Margin, MarginFamily
+from skcopula.margins._power import PowerMargin
 from skcopula.margins._shape_fit import (
     INDEPENDENT,
     LEAST_NOISE,
@@ -30,8 +25,8 @@ from skcopula.margins._shape_fit import (
 )
 from skcopula.margins._specification import ChoiceFamily
 
-# Candidates are compared on rough fits; EM refines the winner.
-_ROUGH = Effort(tolerance=1e-6)
+# Powers are fitted without closed forms, which is too slow for wide tables.
+_MOST_POWER_COLUMNS = 6
 
 
 @dataclass(frozen=True)
@@ -65,6 +60,7 @@ class Choice:
     weights: Floats
     # What a parameter must gain, in nats: half the log of the whole table's size.
     price: float
+    leaning: Leaning = None
 
     def best(self, incumbent: Component | None, n_components: int) -> Component:
         """Return the best free component, or the incumbent if that is no worse."""
@@ -73,23 +69,27 @@ class Choice:
             return incumbent
         families, separate, alternatives = self._separate_margins()
         contenders = [
-            fit for margins in self._margin_sets(families, separate) for fit in self._copula_fits(margins)
+            fit
+            for margins in self._margin_sets(separate)
+            for fit in Contest(margins, self.X, self.weights, self.price).run(self.menu.copulas, self.leaning)
         ]
         contenders.sort(key=self._merit, reverse=True)
         if not self.menu.has_choices:
-            return FreeComponent(contenders[0].model, tuple(families), False)
+            return FreeComponent(contenders[0].model, tuple(families))
         # Margins fitted for another copula handicap a contender, so the two leading
         # families adapt theirs before the verdict.
         leaders = {repr(fit.model.copula.family): fit for fit in reversed(contenders)}
         finalists = sorted(leaders.values(), key=self._merit, reverse=True)[:2]
-        winner = max(map(self._polished, finalists), key=self._merit)
+        finalists = [self._polished(fit) for fit in finalists]
+        winner = max(finalists, key=self._merit)
+        winner = max([winner, *self._with_powers(leaders.values(), winner, families)], key=self._merit)
         winner = self._swap_margins(winner, families, alternatives)
         if incumbent is not None and not self._displaces(winner, incumbent, n_components):
             return incumbent
-        return FreeComponent(winner.model, tuple(families), self.menu.copulas is None)
+        return FreeComponent(winner.model, tuple(families))
 
     def _displaces(self, winner: Scored, incumbent: Component, n_components: int) -> bool:
-        current = Scored.of(incumbent.model, self.X, self.weights, _ROUGH)
+        current = Scored.of(incumbent.model, self.X, self.weights, ROUGH)
         count = incumbent.count_parameters(n_components)
         lead = self._merit(winner) - self._merit(current, count)
         if isinstance(incumbent, FreeComponent):
@@ -108,8 +108,6 @@ class Choice:
         model = fit.model
         if not np.isfinite(fit.log_likelihood):
             return -np.inf
-        if self.menu.copulas is None and not model.copula.law.has_full_support:
-            return -np.inf
         count = model.n_parameters if n_parameters is None else n_parameters
         merit = fit.log_likelihood - self.price * count
         if self.menu.is_automatic:
@@ -120,8 +118,25 @@ class Choice:
             merit -= 0.5 * self.weights @ (noise.T * slopes**2).sum(axis=1)
         return float(merit)
 
-    def _polished(self, fit: Scored) -> Scored:
-        climbed, _ = ascend(fit, self.X, self.weights, n_steps=4, tolerance=1e-4)
+    def _with_powers(
+        self, contenders: Iterable[Scored], winner: Scored, families: list[MarginFamily]
+    ) -> Iterator[Scored]:
+        """Yield fits in which the automatic skewed margins have a free power.
+
+        It matters where a copula ties the columns together in one tail, so beside the
+        winner, the two best Archimedean contenders get it.
+        """
+        others = [fit for fit in contenders if is_archimedean(fit) and _outline(fit)[0] != _outline(winner)[0]]
+        for fit in [winner, *sorted(others, key=self._merit, reverse=True)[: 2 - is_archimedean(winner)]]:
+            margins = [
+                PowerMargin.near(margin) if isinstance(family, JohnsonFamily) else margin
+                for family, margin in zip(families, fit.model.margins, strict=True)
+            ]
+            if any(isinstance(margin, PowerMargin) for margin in margins) and len(margins) <= _MOST_POWER_COLUMNS:
+                yield self._polished(fit.with_margins(margins, self.X, self.weights), 12)
+
+    def _polished(self, fit: Scored, n_steps: int = 4) -> Scored:
+        climbed, _ = ascend(fit, self.X, self.weights, n_steps, tolerance=1e-4)
         return max((fit, climbed), key=self._merit)
 
     def _separate_margins(
@@ -138,7 +153,7 @@ class Choice:
         return families, margins, alternatives
 
     def _margin_sets(
-        self, families: list[MarginFamily], given: list[Margin | None]
+        self, given: list[Margin | None]
     ) -> Iterator[list[Margin]]:
         """Fill in the automatic margins: shaped one by one, and shaped jointly."""
         automatic = [column for column, margin in enumerate(given) if margin is None]
@@ -155,43 +170,6 @@ class Choice:
                 _, means, covariances = warped.moments(self.weights[None])
                 shaped = iter(johnson_margins(warped, means[0], np.diag(covariances[0])))
                 yield [margin or next(shaped) for margin in given]
-
-    def _copula_fits(self, margins: list[Margin]) -> list[Scored]:
-        """Fit the candidate copulas; of the automatic ones, those with a chance."""
-        evaluated = evaluate_margins(margins, self.X)
-        points, dim = evaluated[0], len(margins)
-
-        def fit(copula: BaseCopula) -> Scored:
-            return Scored.on_points(margins, evaluated, copula, self.weights, _ROUGH)
-
-        def rough_merit(scored: Scored) -> float:
-            return scored.log_likelihood - self.price * scored.model.n_parameters
-
-        if self.menu.copulas is not None or dim == 1:
-            return [fit(copula) for copula in self.menu.copulas or [IndependenceCopula()]]
-        independent, equal = fit(IndependenceCopula()), fit(GaussianCopula(structure="exchangeable" if dim > 2 else "unstructured"))
-        gaussians = [equal]
-        if dim > 2:
-            gaussians += [fit(GaussianCopula(structure="ar1")), fit(GaussianCopula())]
-            shrinkage = likeliest_shrinkage(scatter_of(points.scores, self.weights), self.weights.sum())
-            if shrinkage > 0.02:
-                gaussians.append(fit(GaussianCopula(shrinkage=round(shrinkage, 2))))
-        gaussian = max(gaussians, key=rough_merit)
-        fits, estimate = [independent, gaussian], gaussian.model.copula
-
-        # A Student fit is costly, so first see whether any tail dependence helps.
-        corr = estimate.attributes["corr_"]
-        hint = max(self.weights @ StudentLaw(corr, df).logpdf(points) for df in (6.0, 25.0))
-        if hint > self.weights @ estimate.law.logpdf(points) + self.price / 2:
-            settings = estimate.family.get_params()
-            fits.append(fit(StudentCopula(structure=settings["structure"], shrinkage=settings["shrinkage"])))
-
-        # Archimedean copulas treat all pairs alike, so equal correlations must fit well.
-        gain = rough_merit(gaussian) - rough_merit(independent)
-        correlation = equal.model.copula.attributes["corr_"][0, 1]
-        if rough_merit(gaussian) - rough_merit(equal) <= 0.2 * max(gain, 0.0) + self.price and (correlation > 0 or dim == 2):
-            fits += [fit(copula) for copula in archimedean_candidates(dim, np.sign(correlation))]
-        return sorted(fits, key=rough_merit, reverse=True)[:3] + [independent]
 
     def _swap_margins(
         self,

@@ -1,4 +1,4 @@
-"""The two kinds of component, and how each takes an M-step."""
+"""The kinds of component, and how each takes an M-step."""
 
 from __future__ import annotations
 
@@ -43,8 +43,6 @@ class FreeComponent(Component):
 
     model: JointModel
     families: tuple[MarginFamily, ...]
-    # Automatic choices promise a finite score for every row.
-    needs_full_support: bool
 
     def improved(self, X: Floats, weights: Floats, tol: float) -> Component:
         best = before = Scored.of(self.model, X, weights, Effort(tolerance=tol / 100))
@@ -59,9 +57,23 @@ class FreeComponent(Component):
         best, _ = ascend(best, X, weights, n_steps=1, tolerance=tol / 100)
         if best is before:
             best = _likelier(best, best.with_margins(self.model.margins, X, weights))
-        if self.needs_full_support and not best.model.copula.law.has_full_support:
-            return self
         return replace(self, model=best.model)
+
+
+@dataclass(frozen=True, eq=False)
+class SharingComponent(Component):
+    """A component that has only its copula to itself."""
+
+    model: JointModel
+
+    def improved(self, X: Floats, weights: Floats, tol: float) -> Component:
+        current = Scored.of(self.model, X, weights, Effort(tolerance=tol / 100))
+        refitted = current.with_margins(self.model.margins, X, weights)
+        return SharingComponent(_likelier(current, refitted).model)
+
+    def count_parameters(self, n_sharing: int) -> float:
+        common = sum(margin.n_parameters for margin in self.model.margins)
+        return self.model.copula.n_parameters + common / n_sharing
 
 
 def _likelier(current: Scored, proposal: Scored) -> Scored:
@@ -134,5 +146,5 @@ class _Prior:
 
 def count_parameters(components: list[Component]) -> list[float]:
     """Return each component's share of the parameters."""
-    n_pooled = sum(isinstance(component, PooledComponent) for component in components)
-    return [component.count_parameters(n_pooled) for component in components]
+    kinds = [type(component) for component in components]
+    return [c.count_parameters(kinds.count(type(c))) for c in components]

@@ -9,10 +9,12 @@ import numpy as np
 
 from skcopula._joint_model import JointModel
 from skcopula._numerics.logspace import log_or_minus_inf
+from skcopula._scoring import information_criterion, parameter_price
 from skcopula._typing import Floats
 from skcopula.cluster.mixture._choice import Choice, Menu
 from skcopula.cluster.mixture._components import Component, count_parameters
-from skcopula.cluster.mixture._rows import Rows
+from skcopula.cluster.mixture._contest import Leaning
+from skcopula.cluster.mixture._rows import Rows, entropy
 
 # A component with fewer rows than this has nothing to estimate a spread from.
 FEWEST_ROWS = 1.5
@@ -38,6 +40,13 @@ class Run:
     def n_parameters(self) -> float:
         """The number of estimated parameters, proportions included."""
         return sum(count_parameters(self.components)) + len(self.components) - 1
+
+    def criterion(self, name: str, weights: Floats) -> float:
+        """Return "aic", "bic" or "icl", given the weights of the rows."""
+        if name == "icl":
+            return self.criterion("bic", weights) + 2 * entropy(self.responsibilities, weights)
+        total = weights.sum() * self.trace[-1]
+        return information_criterion(name, total, self.n_parameters, weights.sum())
 
 
 def log_joint(proportions: Floats, models: Sequence[JointModel], X: Floats) -> Floats:
@@ -82,13 +91,14 @@ def choose_components(
     responsibilities: Floats,
     incumbents: Sequence[Component | None],
     tol: float,
+    leaning: Leaning = None,
 ) -> tuple[Floats, list[Component]]:
     """Alternate the choice of components with short EM runs, until the choice settles.
 
     A simpler component may be less likely, so all choosing is done before the run
     whose likelihood is promised not to fall. Returns its start.
     """
-    price = 0.5 * np.log(max(rows.weights.sum(), 8.0))
+    price = parameter_price(rows.weights)
     components: list[Component] = []
     chosen_for = np.full(responsibilities.shape, np.inf)
     for rounds_left in reversed(range(_CHOICE_ROUNDS)):
@@ -97,7 +107,7 @@ def choose_components(
             size = shares @ rows.weights
             turnover = abs(shares - earlier) @ rows.weights
             if incumbent is None or (size >= FEWEST_ROWS and turnover > _TURNOVER * size):
-                choice = Choice(menu, *_members(rows, shares), price)
+                choice = Choice(menu, *_members(rows, shares), price, leaning)
                 incumbent, earlier[:] = choice.best(incumbent, len(incumbents)), shares
             components.append(incumbent)
         settled = all(new is old for new, old in zip(components, incumbents, strict=True))
@@ -105,4 +115,6 @@ def choose_components(
             break
         run = run_em(rows, responsibilities, components, _ITERATIONS_PER_ROUND, max(tol, 3e-4))
         responsibilities, incumbents = run.responsibilities, run.components
+        if leaning is not None:  # it only opens; now every component chooses freely
+            leaning, chosen_for[:] = None, np.inf
     return responsibilities, components

@@ -5,21 +5,20 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
 from skcopula import _validation as check
 from skcopula._joint_model import JointModel
 from skcopula._numerics.logspace import logsumexp
 from skcopula._results import ResultTable
-from skcopula._scoring import DensityEstimator, information_criterion
+from skcopula._scoring import DensityEstimator
 from skcopula._typing import Floats, Integers, Seed, Table
 from skcopula.base import warn_of
 from skcopula.cluster.mixture import _arguments as arguments
 from skcopula.cluster.mixture._components import count_parameters
 from skcopula.cluster.mixture._em import Run, log_joint
 from skcopula.cluster.mixture._fitting import Fitting
-from skcopula.cluster.mixture._rows import UNKNOWN, Rows, normalise
+from skcopula.cluster.mixture._rows import UNKNOWN, Rows, entropy, normalise
 from skcopula.cluster.mixture._summary import cautions_about, summarise
 from skcopula.joint import JointDistribution
 from skcopula.margins._specification import is_auto
@@ -49,9 +48,11 @@ class CopulaMixture(DensityEstimator):
         heavy-tailed (Johnson's SU), which gives every finite row a finite score. If
         ``copula`` is "auto" too, a component shares its margins' shapes and part of
         its covariance with the others, unless BIC prefers it to stand alone.
-    shared_margins : bool, default=False
+    shared_margins : bool or "auto", default="auto"
         Whether all components have the same margins, fitted to the whole columns, so
-        that clusters differ only in their dependence.
+        that clusters differ only in their dependence. "auto" is False, except that if
+        ``copula``, ``margins`` and ``init`` are all "auto" and the clusters are faint,
+        both ways are fitted and BIC decides.
     criterion : {"bic", "icl"}, default="bic"
         How to choose among several ``n_components``. ICL prefers clusters that are
         well separated.
@@ -116,7 +117,7 @@ class CopulaMixture(DensityEstimator):
         *,
         copula: Any = "auto",
         margins: Any = "auto",
-        shared_margins: bool = False,
+        shared_margins: bool | str = "auto",
         criterion: str = "bic",
         init: Any = "auto",
         weights_init: Any = None,
@@ -162,64 +163,63 @@ class CopulaMixture(DensityEstimator):
         self
         """
         check.check_option("criterion", self.criterion, ("bic", "icl"))
-        check.check_flag("shared_margins", self.shared_margins)
+        check.check_option("shared_margins", self.shared_margins, (True, False, "auto"))
+        sharing = self.shared_margins if is_auto(self.shared_margins) else bool(self.shared_margins)
         X, weights = check.check_training_rows(self, X, sample_weight)
         known = arguments.check_labels("known_labels", known_labels, len(X))
         names, kept = check.column_names(self), weights > 0
         self._varying = ~check.check_variation(X[kept], names, "It is left out of the model.")
         rows, index = Rows.merge(X[np.ix_(kept, self._varying)], weights[kept], known[kept])
         counts = arguments.component_counts(self.n_components, len(rows.X), max(known.max() + 1, 1))
-        menu = arguments.build_menu(self.copula, self.margins, rows, self._varying, names, self.shared_margins)
+        menu = arguments.build_menu(self.copula, self.margins, rows, self._varying, names, sharing)
         init = arguments.first_responsibilities(self.init, self.weights_init, counts, X, weights, rows, index)
-        shared = None
-        if self.shared_margins:
-            shared, rows, menu = arguments.SharedMargins.take_out(rows, menu)
         fitting = Fitting(
             rows,
             menu,
+            sharing,
             init,
             check.check_integer("n_init", self.n_init, 1),
             check.check_integer("max_iter", self.max_iter, 1),
             check.check_real("tol", self.tol, 0, np.inf),
             self.n_jobs,
         )
-        run = self._compare_counts(fitting, counts, shared)
+        run = self._compare_counts(fitting, counts)
         warn_of(cautions_about(run, menu, rows.weights.sum()))
-        self._adopt(run, shared, np.where(self._varying, np.nan, X[kept][0]))
+        self._adopt(run, np.where(self._varying, np.nan, X[kept][0]))
         self.labels_ = known
         self.labels_[kept] = run.responsibilities.argmax(axis=0)[index]
         if (unassigned := self.labels_ == UNKNOWN).any():
             self.labels_[unassigned] = self._log_joint(X[unassigned]).argmax(axis=0)
         return self
 
-    def _compare_counts(
-        self, fitting: Fitting, counts: list[int], shared: arguments.SharedMargins | None
-    ) -> Run:
+    def _compare_counts(self, fitting: Fitting, counts: list[int]) -> Run:
         """Fit each number of components, record the scores and return the best run."""
-        weights, table, best_index = fitting.rows.weights, [], 0
+        weights, best_index = fitting.rows.weights, 0
+        table: list[dict[str, Any]] = []
         # One seed for all counts makes each fit the same as if it were asked for alone.
         seed = check.check_generator(self.random_state).integers(2**63)
         for position, count in enumerate(counts):
             run = fitting.best_run(count, np.random.default_rng(seed))
-            n_parameters = run.n_parameters + (shared.n_parameters if shared else 0)
-            total = float(weights.sum() * (run.trace[-1] + (shared.log_jacobian if shared else 0)))
-            row = {"n_components": count, "n_parameters": n_parameters, "log_likelihood": total}
-            for name in ("aic", "bic"):
-                row[name] = information_criterion(name, total, n_parameters, weights.sum())
-            row["icl"] = row["bic"] + 2 * _entropy(run.responsibilities, weights)
-            table.append({**row, "converged": run.converged})
-            if position == 0 or row[self.criterion] < table[best_index][self.criterion]:
+            table.append(
+                {
+                    "n_components": count,
+                    "n_parameters": run.n_parameters,
+                    "log_likelihood": float(weights.sum() * run.trace[-1]),
+                    **{name: run.criterion(name, weights) for name in ("aic", "bic", "icl")},
+                    "converged": run.converged,
+                }
+            )
+            if position == 0 or table[-1][self.criterion] < table[best_index][self.criterion]:
                 best, best_index = run, position
             if is_auto(self.n_components) and position - best_index >= _PATIENCE:
                 break
         self.results_ = ResultTable.from_rows(table)
-        self.n_parameters_ = table[best_index]["n_parameters"]
         return best
 
-    def _adopt(self, run: Run, shared: arguments.SharedMargins | None, constants: Floats) -> None:
+    def _adopt(self, run: Run, constants: Floats) -> None:
         self.components_ = []
         for component, count in zip(run.components, count_parameters(run.components), strict=True):
-            model = shared.put_back(component.model) if shared else component.model
+            model = component.model
             joint = JointDistribution(model.copula.family, self.margins)
             joint._adopt(model, model.copula.family, constants)
             joint.n_parameters_ = count
@@ -230,7 +230,8 @@ class CopulaMixture(DensityEstimator):
         self.n_components_ = len(run.components)
         self.converged_ = run.converged
         self.n_iter_ = len(run.trace)
-        self.log_likelihood_trace_ = np.array(run.trace) + (shared.log_jacobian if shared else 0)
+        self.log_likelihood_trace_ = np.array(run.trace)
+        self.n_parameters_ = run.n_parameters
 
     def fit_predict(
         self, X: Table, y: Any = None, sample_weight: Any = None, *, known_labels: Any = None
@@ -313,7 +314,7 @@ class CopulaMixture(DensityEstimator):
         """
         probabilities = self.predict_proba(X)
         weights = check.check_weights(sample_weight, len(probabilities))
-        return self.bic(X, sample_weight) + 2 * _entropy(probabilities.T, weights)
+        return self.bic(X, sample_weight) + 2 * entropy(probabilities.T, weights)
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Floats, Integers]:
         """Draw rows, with the components in random order.
@@ -352,7 +353,3 @@ class CopulaMixture(DensityEstimator):
         """
         check_is_fitted(self)
         return summarise(self.weights_, self.components_)
-
-
-def _entropy(responsibilities: Floats, weights: Floats) -> float:
-    return float(special.entr(responsibilities).sum(axis=0) @ weights)

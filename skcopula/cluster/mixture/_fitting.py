@@ -8,21 +8,31 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
-from skcopula._scoring import information_criterion
+from skcopula._joint_model import evaluate_margins
+from skcopula._numerics.points import LOG_SQRT_2PI
+from skcopula._scoring import parameter_price
 from skcopula._typing import Floats
 from skcopula.cluster.mixture import _starts as starts
 from skcopula.cluster.mixture._choice import Menu
-from skcopula.cluster.mixture._components import Component, PooledComponent
+from skcopula.cluster.mixture._components import Component, PooledComponent, SharingComponent
+from skcopula.cluster.mixture._contest import Leaning
 from skcopula.cluster.mixture._em import Run, choose_components, log_joint, run_em
 from skcopula.cluster.mixture._pooled import PooledFit
-from skcopula.cluster.mixture._rows import UNKNOWN, Rows, one_hot
+from skcopula.cluster.mixture._rows import UNKNOWN, Rows, entropy
 from skcopula.cluster.mixture._search import fit_to_groups, search
-from skcopula.margins._margin import FixedFamily
+from skcopula.margins._johnson import STANDARD_NORMAL
+from skcopula.margins._margin import FixedFamily, MarginFamily
+from skcopula.margins._power import UnimodalFamily
 from skcopula.margins._shape_fit import StandardTable
+from skcopula.margins._specification import describe_columns
 
 INITS = ("auto", "kmeans", "random")
-# The search sees at most this many rows, and the choice of components ten times more.
+# The search sees at most this many rows, and the choice of components three times more.
 _SEARCH_ROWS = 2000
+# Clusters overlap if a row's assignment has more than this entropy, in nats.
+_OVERLAP = 0.1
+# Clusters are faint if they add less than this to a row's log-likelihood.
+_FAINT = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +41,7 @@ class Fitting:
 
     rows: Rows
     menu: Menu
+    shared_margins: bool | str
     # One of INITS, or the first responsibilities of all rows.
     init: str | Floats
     n_init: int
@@ -39,32 +50,42 @@ class Fitting:
     n_jobs: int | None
 
     def best_run(self, n_components: int, rng: np.random.Generator) -> Run:
-        """Carry every start through EM, and return the run with the best BIC."""
+        """Return the fit with the best BIC."""
+        if self.shared_margins is True:
+            return self._with_shared_margins(self.menu.families, n_components, rng)
         size = max(_SEARCH_ROWS, 100 * n_components)
-        if isinstance(self.init, str):
-            rows, _ = self.rows.subsample(10 * size, rng)
-            beginnings = self._starts(rows, size, n_components, rng)
-        else:
-            rows, beginnings = self.rows, [self.init]
-        runs = Parallel(n_jobs=self.n_jobs if len(beginnings) > 1 else 1)(
-            delayed(self._run_from)(rows, beginning) for beginning in beginnings
-        )
-        return min(runs, key=self.bic)
+        if not isinstance(self.init, str) or len(self.rows.X) <= 3 * size:
+            return self._best_of_starts(n_components, size, rng)
+        few = replace(self, rows=self.rows.subsample(3 * size, rng)[0])
+        run = few._best_of_starts(n_components, size, rng)
+        models = [component.model for component in run.components]
+        responsibilities, _ = self.rows.posterior(log_joint(run.proportions, models, self.rows.X))
+        return run_em(self.rows, responsibilities, run.components, self.max_iter, self.tol)
 
-    def bic(self, run: Run) -> float:
-        """Return the Bayesian information criterion of a run."""
-        n_rows = self.rows.weights.sum()
-        return information_criterion("bic", n_rows * run.trace[-1], run.n_parameters, n_rows)
+    def _bic(self, run: Run) -> float:
+        return run.criterion("bic", self.rows.weights)
+
+    def _best_of_starts(self, n_components: int, size: int, rng: np.random.Generator) -> Run:
+        beginnings = self._starts(n_components, size, rng)
+        runs = Parallel(n_jobs=self.n_jobs if len(beginnings) > 1 else 1)(
+            delayed(self._run_from)(beginning) for beginning in beginnings
+        )
+        best = min(runs, key=self._bic)
+        if self.shared_margins == "auto" and isinstance(beginnings[0], PooledFit) and self._is_faint(best):
+            families = [UnimodalFamily(column) for column in self.menu.columns]
+            best = min(best, self._with_shared_margins(families, n_components, rng), key=self._bic)
+        return best
 
     def _table(self, rows: Rows) -> StandardTable:
         return StandardTable.of(rows.X, rows.weights, list(self.menu.columns))
 
-    def _starts(
-        self, rows: Rows, size: int, n_components: int, rng: np.random.Generator
-    ) -> Sequence[Floats | PooledFit]:
-        """Return responsibilities, or optima of the pooled model, for ``rows``."""
+    def _starts(self, n_components: int, size: int, rng: np.random.Generator) -> Sequence[Floats | PooledFit]:
+        """Return first responsibilities, or optima of the pooled model."""
+        rows = self.rows
+        if not isinstance(self.init, str):
+            return [self.init]
         if n_components == 1 or rows.known.min() != UNKNOWN:
-            return [one_hot(np.maximum(rows.known, 0), n_components)]
+            return [starts.to_responsibilities(np.maximum(rows.known, 0), rows, n_components)]
         # With every margin fixed, the clusters can differ only in their dependence.
         only_copulas = all(isinstance(f, FixedFamily) for f in self.menu.families)
         if self.init == "auto" and not only_copulas:
@@ -81,25 +102,69 @@ class Fitting:
             partitions += starts.by_dependence(values, rows.weights, n_components, rng)
         return [starts.to_responsibilities(labels, rows, n_components) for labels in partitions]
 
-    def _run_from(self, rows: Rows, start: Floats | PooledFit) -> Run:
+    def _run_from(self, start: Floats | PooledFit) -> Run:
+        """Choose the components and run EM; if that leaves doubt, from other openings too."""
         responsibilities = start.responsibilities if isinstance(start, PooledFit) else start
-        incumbents: Sequence[Component | None] = [None] * len(responsibilities)
-        if self.menu.is_automatic:
-            pooled = self._pooled_model(rows, start)
-            responsibilities, incumbents = pooled.responsibilities, PooledComponent.all_of(pooled)
-        responsibilities, components = choose_components(self.menu, rows, responsibilities, incumbents, self.tol)
-        if rows is not self.rows:
-            sizes = responsibilities @ rows.weights
-            models = [component.model for component in components]
-            responsibilities, _ = self.rows.posterior(log_joint(sizes, models, self.rows.X))
-        return run_em(self.rows, responsibilities, components, self.max_iter, self.tol)
+        unchosen = [None] * len(responsibilities)
+        if not self.menu.is_automatic:
+            return self._run(responsibilities, unchosen)
+        pooled = self._pooled_model(start)
+        responsibilities = pooled.responsibilities
+        first = self._run(responsibilities, PooledComponent.all_of(pooled))
+        # Where clusters overlap, a wrong copula draws the rows that confirm it.
+        weights = self.rows.weights
+        if (
+            entropy(first.responsibilities, weights) < _OVERLAP * weights.sum()
+            or all(isinstance(component, PooledComponent) for component in first.components)
+        ):
+            return first
+        leanings: list[Leaning] = ["student", "archimedean"]
+        return min(first, *(self._run(responsibilities, unchosen, leaning) for leaning in leanings), key=self._bic)
 
-    def _pooled_model(self, rows: Rows, start: Floats | PooledFit) -> PooledFit:
+    def _run(
+        self, responsibilities: Floats, incumbents: Sequence[Component | None], leaning: Leaning = None
+    ) -> Run:
+        start = choose_components(self.menu, self.rows, responsibilities, incumbents, self.tol, leaning)
+        return run_em(self.rows, *start, self.max_iter, self.tol)
+
+    def _pooled_model(self, start: Floats | PooledFit) -> PooledFit:
         """Drop the search's caution, and keep only the shapes that BIC supports."""
-        price = 0.5 * np.log(max(rows.weights.sum(), 8.0))
+        price = parameter_price(self.rows.weights)
         if not isinstance(start, PooledFit):
-            given = fit_to_groups(rows, self._table(rows), start)
+            given = fit_to_groups(self.rows, self._table(self.rows), start)
             return replace(given, cautious=False, given_pooling=None).simplified(price)
         # The shapes adapt before any row moves, or their misfit would move the rows.
         fit = replace(start, cautious=False).reshaped(30).iterate(40)
         return fit.simplified(price).iterate(20, reshape=False)
+
+    def _is_faint(self, run: Run) -> bool:
+        """Tell whether an automatic mixture fits little better than one component."""
+        rows, dim = self.rows, self.rows.X.shape[1]
+        # A parameter of dependence needs dozens of rows to tell clusters apart.
+        if not self.menu.is_automatic or dim == 1 or rows.weights.sum() < 150 * len(run.components):
+            return False
+        single = fit_to_groups(rows, self._table(rows), np.ones((1, len(rows.X))))
+        (component,) = PooledComponent.all_of(replace(single, cautious=False, given_pooling=None))
+        return bool(run.trace[-1] - np.average(component.model.logpdf(rows.X), weights=rows.weights) < _FAINT)
+
+    def _with_shared_margins(
+        self, families: Sequence[MarginFamily], n_components: int, rng: np.random.Generator
+    ) -> Run:
+        """Fit the margins to the whole columns, and a mixture of copulas to their scores.
+
+        If all components have the same margins, those are the margins of the mixture.
+        """
+        rows = self.rows
+        margins = tuple(f.fit(x, rows.weights) for f, x in zip(families, rows.X.T, strict=True))
+        points, log_densities = evaluate_margins(margins, rows.X)
+        columns = describe_columns(points.scores, rows.weights, None)
+        menu = Menu(columns, [FixedFamily(STANDARD_NORMAL)] * len(margins), self.menu.copulas)
+        reduced = replace(self, rows=replace(rows, X=points.scores), menu=menu, shared_margins=False)
+        run = reduced.best_run(n_components, rng)
+        log_densities += (0.5 * points.scores**2 + LOG_SQRT_2PI).sum(axis=1)
+        log_jacobian = float(np.average(log_densities, weights=rows.weights))
+        return replace(
+            run,
+            components=[SharingComponent(replace(c.model, margins=margins)) for c in run.components],
+            trace=[value + log_jacobian for value in run.trace],
+        )

@@ -13,11 +13,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from skcopula._numerics.correlation import wishart_evidence
 from skcopula._typing import Floats
-from skcopula.cluster.mixture._rows import Rows
+from skcopula.cluster.mixture._rows import Rows, entropy
 from skcopula.margins._shape_fit import Pooling, ShapeProblem, WarpedTable
 
 # The weights of the prior, in rows, among which the evidence chooses.
@@ -30,6 +29,9 @@ _CAUTIOUS_RIDGE = 0.004
 # It also pools with at least this many rows for each column, so that a small cluster
 # gains little by adopting another's outliers.
 _CAUTIOUS_ROWS = 5
+# And it adds this many rows to every cluster's size, which settles on even sizes where
+# overlapping clusters leave the likelihood flat.
+_CAUTIOUS_SIZE = 10.0
 
 
 def count_pooled(pooling: Pooling, dim: int) -> int:
@@ -84,6 +86,11 @@ class PooledFit:
         """Each component's covariance, after pooling."""
         return self.pooling.apply(self.moments[0], self.moments[2])
 
+    @cached_property
+    def _log_proportions(self) -> Floats:
+        sizes = self.moments[0] + self.cautious * _CAUTIOUS_SIZE
+        return np.log(sizes / sizes.sum())
+
     def _geometry_of(self, warped: WarpedTable) -> tuple[Floats, Floats]:
         """Return squared distances, and log-densities as if those were zero."""
         sizes, means, _ = self.moments
@@ -93,7 +100,7 @@ class PooledFit:
             white = whitener @ (warped.values - means[component, :, None])
             distances[component] = np.einsum("ji,ji->i", white, white)
         half_log_dets = np.log(np.einsum("kjj->kj", factors)).sum(axis=1)
-        heights = np.log(sizes / sizes.sum()) - half_log_dets
+        heights = self._log_proportions - half_log_dets
         return distances, heights[:, None] + warped.log_jacobians
 
     @cached_property
@@ -131,15 +138,17 @@ class PooledFit:
 
     @cached_property
     def score(self) -> float:
-        """The leave-one-out log-likelihood, less a nat for each shared parameter."""
+        """The leave-one-out log-likelihood and log-prior, less a nat for each shared parameter."""
         shapes = self.warped.shapes
         shared = count_pooled(self.pooling, shapes.shape[1]) + np.count_nonzero(shapes)
-        return float(self.rows.weights @ self.held_out_posterior[1] - shared)
+        evenness = (self._log_proportions + np.log(len(self._log_proportions))).sum()
+        log_prior = self.cautious * _CAUTIOUS_SIZE * evenness
+        return float(self.rows.weights @ self.held_out_posterior[1] + log_prior - shared)
 
     @cached_property
     def entropy(self) -> float:
         """How uncertain the assignment of the rows is, in nats."""
-        return float(special.entr(self.posterior[0]).sum(axis=0) @ self.rows.weights)
+        return entropy(self.posterior[0], self.rows.weights)
 
     @cached_property
     def labels(self) -> Floats:

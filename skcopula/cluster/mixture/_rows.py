@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from skcopula._typing import Floats, Integers
 
@@ -82,6 +83,11 @@ def normalise(log_joint: Floats) -> tuple[Floats, Floats]:
     shares = np.exp(log_joint - peak)
     totals = shares.sum(axis=0)
     return shares / totals, peak + np.log(totals)
+
+
+def entropy(responsibilities: Floats, weights: Floats) -> float:
+    """Return how uncertain the assignment of the rows is, in nats."""
+    return float(special.entr(responsibilities).sum(axis=0) @ weights)
 
 
 def draw_by_weight(

@@ -182,7 +182,11 @@ def _clearest_of_the_best(optima: list[PooledFit]) -> PooledFit:
         is_spread = _is_whole(fit) and balance(fit) >= 0.7 * balance(best)
         return is_spread and best.score - fit.score <= 2 * error
 
+    # Among groupings that all overlap heavily, a little less overlap is no evidence.
+    heavy_overlap = 0.2 * weights.sum() * np.log(len(best.responsibilities))
+
     def clarity(fit: PooledFit) -> float:
-        return (fit.score + fit.under(fit.warped.table.unwarped()).score) / 2 - fit.entropy
+        unwarped = fit.under(fit.warped.table.unwarped())
+        return (fit.score + unwarped.score) / 2 - min(fit.entropy, heavy_overlap)
 
     return max([best, *filter(is_rival, optima[1:])], key=clarity)

@@ -44,7 +44,7 @@ def _describe(margin: Margin) -> str:
     if not (isinstance(margin, JohnsonMargin) and margin.shapes.any()):
         return margin.name
     low, middle, high = margin._from_scores(np.array([-2.0, 0.0, 2.0]))
-    if margin.shapes[1] > 0 and max(high - middle, middle - low) < 1.2 * min(high - middle, middle - low):
+    if margin.name == "johnsonsu" and margin.shapes[1] > 0 and max(high - middle, middle - low) < 1.2 * min(high - middle, middle - low):
         return "heavy-tailed"
     return "right-skewed" if high - middle > middle - low else "left-skewed"
 

@@ -17,10 +17,6 @@ class _ClaytonLaw(ArchimedeanLaw):
     valid_range = (-1.0, np.inf)
     search_range = (-0.5, 2000.0)  # the likelihood is unbounded below −½
 
-    @property
-    def has_full_support(self) -> bool:
-        return self.theta > 0
-
     def log_generator(self, points: UnitPoints) -> Floats:
         log_size = np.log(abs(self.theta))
         log_rise = logspace.log_exponential_cdf(log_size + points.log_neg_log)

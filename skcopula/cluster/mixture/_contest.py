@@ -1,0 +1,95 @@
+"""Fits the candidate copulas of one component, skipping those that have no chance."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from skcopula._joint_model import Scored, evaluate_margins
+from skcopula._numerics.correlation import likeliest_shrinkage
+from skcopula._typing import Floats
+from skcopula.base import BaseCopula, Effort
+from skcopula.families._independence import IndependenceCopula
+from skcopula.families._one_parameter import OneParameterCopula
+from skcopula.families.archimedean._clayton import ClaytonCopula
+from skcopula.families.elliptical._core import scatter_of
+from skcopula.families.elliptical._gaussian import GaussianCopula
+from skcopula.families.elliptical._student import StudentCopula
+from skcopula.families.elliptical._student_law import StudentLaw
+from skcopula.inference._selector import archimedean_candidates
+from skcopula.margins._margin import Margin
+
+# Candidates are compared on rough fits; EM refines the winner.
+ROUGH = Effort(tolerance=1e-6)
+# A kind of copula to take wherever it has a chance, even if another fits better.
+Leaning = Literal["student", "archimedean", None]
+
+
+def is_archimedean(fit: Scored) -> bool:
+    """Tell whether a fit's copula is one of the one-parameter families."""
+    return isinstance(fit.model.copula.family, OneParameterCopula)
+
+
+class Contest:
+    """Copulas competing for weighted rows under given margins."""
+
+    def __init__(self, margins: list[Margin], X: Floats, weights: Floats, price: float) -> None:
+        self._margins, self._weights, self._price = margins, weights, price
+        self._evaluated = evaluate_margins(margins, X)
+
+    def _fit(self, copula: BaseCopula) -> Scored:
+        return Scored.on_points(self._margins, self._evaluated, copula, self._weights, ROUGH)
+
+    def _merit(self, fit: Scored) -> float:
+        return fit.log_likelihood - self._price * fit.model.n_parameters
+
+    def run(self, copulas: Sequence[BaseCopula] | None, leaning: Leaning) -> list[Scored]:
+        """Return fits of the given copulas, or of the best automatic ones."""
+        if copulas is not None or len(self._margins) == 1:
+            return [self._fit(copula) for copula in copulas or [IndependenceCopula()]]
+        independent, gaussians = self._fit(IndependenceCopula()), self._gaussians()
+        gaussian = max(gaussians, key=self._merit)
+        if leaning == "student":
+            return [self._student(gaussian)]
+        archimedeans = self._archimedeans(independent, gaussians[0], gaussian)
+        if leaning == "archimedean" and archimedeans:
+            return archimedeans
+        students = [self._student(gaussian)] if self._has_joint_tails(gaussian) else []
+        return [independent, gaussian, *students, *archimedeans]
+
+    def _gaussians(self) -> list[Scored]:
+        """Fit each structure, the one with equal correlations first."""
+        if len(self._margins) == 2:
+            return [self._fit(GaussianCopula())]
+        copulas = [GaussianCopula(structure=name) for name in ("exchangeable", "ar1", "unstructured")]
+        scatter = scatter_of(self._evaluated[0].scores, self._weights)
+        shrinkage = round(likeliest_shrinkage(scatter, self._weights.sum()), 2)
+        if shrinkage > 0.02:
+            copulas.append(GaussianCopula(shrinkage=shrinkage))
+        return list(map(self._fit, copulas))
+
+    def _has_joint_tails(self, gaussian: Scored) -> bool:
+        """See cheaply whether any tail dependence helps, since a Student fit is costly."""
+        estimate, points = gaussian.model.copula, gaussian.points
+        students = (StudentLaw(estimate.attributes["corr_"], df) for df in (6.0, 25.0))
+        best = max(self._weights @ law.logpdf(points) for law in students)
+        return bool(best > self._weights @ estimate.law.logpdf(points) + self._price / 2)
+
+    def _student(self, gaussian: Scored) -> Scored:
+        settings = gaussian.model.copula.family.get_params()
+        return self._fit(StudentCopula(structure=settings["structure"], shrinkage=settings["shrinkage"]))
+
+    def _archimedeans(self, independent: Scored, equal: Scored, gaussian: Scored) -> list[Scored]:
+        """Return the best three, unless equal correlations already fit badly."""
+        dim, gain = len(self._margins), max(self._merit(gaussian) - self._merit(independent), 0.0)
+        sign = np.sign(equal.model.copula.attributes["corr_"][0, 1])
+        if self._merit(gaussian) - self._merit(equal) > 0.2 * gain + self._price or (sign <= 0 and dim > 2):
+            return []
+        # A negative Clayton would give some finite rows a density of zero.
+        fits = [
+            self._fit(copula._kept_positive() if isinstance(copula, ClaytonCopula) else copula)
+            for copula in archimedean_candidates(dim, sign)
+        ]
+        return sorted(fits, key=self._merit, reverse=True)[:3]

@@ -1,0 +1,36 @@
+"""Maximum likelihood for a margin that has no better method."""
+
+import numpy as np
+from scipy import optimize
+
+from skcopula._typing import Floats
+from skcopula.margins._margin import Margin
+
+
+def mean_loss(margin: Margin | None, x: Floats, weights: Floats) -> float:
+    """Return minus the mean log-density; infinity unless every row's is finite."""
+    log_density = np.array([np.inf]) if margin is None else margin._log_density(x)
+    if not np.isfinite(log_density).all():
+        return np.inf
+    return -float(weights @ log_density / weights.sum())
+
+
+def maximise_likelihood(margin: Margin, x: Floats, weights: Floats) -> Margin:
+    """Search from ``margin`` by the simplex method.
+
+    That copes with the edges of a support, but can stall there, so it is restarted
+    until it gains nothing.
+    """
+    for _ in range(5 if len(margin._coordinates()) else 0):
+        origin, before = margin._coordinates(), mean_loss(margin, x, weights)
+        simplex = origin + 0.05 * np.eye(len(origin) + 1, len(origin), -1)
+        result = optimize.minimize(
+            lambda point, frame=margin: mean_loss(frame._at(point), x, weights),
+            origin,
+            method="Nelder-Mead",
+            options={"initial_simplex": simplex, "xatol": 1e-6, "fatol": 1e-12},
+        )
+        margin = margin._at(result.x) or margin
+        if before - result.fun < 1e-9:
+            break
+    return margin
