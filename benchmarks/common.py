@@ -18,7 +18,9 @@ from sklearn.preprocessing import StandardScaler
 def data_folder(name: str) -> Path:
     """Return a folder of the real data, or stop with the reason."""
     if not os.environ.get("SKCOPULA_DATA"):
-        sys.exit("This benchmark needs real data: set SKCOPULA_DATA (see docs/contributing.md).")
+        sys.exit(
+            "This benchmark needs real data: set SKCOPULA_DATA (see docs/contributing.md)."
+        )
     return Path(os.environ["SKCOPULA_DATA"]) / name
 
 
@@ -41,7 +43,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> pd.Data
     print("\n| " + " | ".join(header) + " |\n|" + "---|" * len(header))
     kept = []
     for row in rows:
-        cells = (f"{c:.3f}" if isinstance(c, float | np.floating) else str(c) for c in row)
+        cells = (
+            f"{c:.3f}" if isinstance(c, float | np.floating) else str(c) for c in row
+        )
         print("| " + " | ".join(cells) + " |", flush=True)
         kept.append(row)
     return pd.DataFrame(kept, columns=header)

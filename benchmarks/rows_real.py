@@ -31,7 +31,10 @@ def labelled_sets() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
 def measure(X: np.ndarray, y: np.ndarray, seed: int) -> list[float]:
     """Return Rand indices, the held-out gain in nats a row, and seconds."""
     n_clusters, scored = y.max() + 1, y >= 0
-    ours, peer = CopulaMixture(n_clusters, random_state=seed), gaussian_mixture(n_clusters, seed)
+    ours, peer = (
+        CopulaMixture(n_clusters, random_state=seed),
+        gaussian_mixture(n_clusters, seed),
+    )
     results = [timed(model.fit_predict, X) for model in (ours, peer)]
     indices = [adjusted_rand_score(y[scored], labels[scored]) for labels, _ in results]
     train, test = train_test_split(X, test_size=0.3, random_state=seed)
@@ -51,9 +54,19 @@ def rows() -> Iterator[list[Any]]:
 
 
 if __name__ == "__main__":
-    header = ["Data", "Size", "Index", "Peer's index", "Held-out gain", "Seconds", "Peer's seconds"]
+    header = [
+        "Data",
+        "Size",
+        "Index",
+        "Peer's index",
+        "Held-out gain",
+        "Seconds",
+        "Peer's seconds",
+    ]
     table = print_table(header, rows())
     ours, peer = table["Index"], table["Peer's index"]
     print(f"\nMean index {ours.mean():.3f}, against {peer.mean():.3f}.")
     print(f"Largest shortfall {(peer - ours).max():.3f}.")
-    print(f"Held-out likelihood no lower on {(table['Held-out gain'] >= 0).sum()} of {len(table)}.")
+    print(
+        f"Held-out likelihood no lower on {(table['Held-out gain'] >= 0).sum()} of {len(table)}."
+    )

@@ -60,23 +60,33 @@ def copula_mixtures() -> dict[str, Truth]:
 
 
 def random_components(
-    n_components: int, dim: int, spacing: float, rng: np.random.Generator, skewed: bool = False
+    n_components: int,
+    dim: int,
+    spacing: float,
+    rng: np.random.Generator,
+    skewed: bool = False,
 ) -> Truth:
     """Return Gaussian copulas with random correlations, locations and scales."""
     components = []
     for _ in range(n_components):
         loadings = rng.normal(size=(dim, dim + 2))
         loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
-        places = zip(rng.normal(0, spacing, dim), rng.uniform(0.6, 1.4, dim), strict=True)
+        places = zip(
+            rng.normal(0, spacing, dim), rng.uniform(0.6, 1.4, dim), strict=True
+        )
         margins = [
             lognorm(0.5, scale=np.exp(0.5 * centre)) if skewed else norm(centre, scale)
             for centre, scale in places
         ]
-        components.append(JointDistribution(GaussianCopula(loadings @ loadings.T), margins))
+        components.append(
+            JointDistribution(GaussianCopula(loadings @ loadings.T), margins)
+        )
     return components
 
 
-def draw(truth: Truth, n_rows: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def draw(
+    truth: Truth, n_rows: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """Return rows and labels, with components of equal size."""
     size = n_rows // len(truth)
     X = np.vstack([component.sample(size, rng) for component in truth])
@@ -86,21 +96,30 @@ def draw(truth: Truth, n_rows: int, rng: np.random.Generator) -> tuple[np.ndarra
 def accuracy(y: np.ndarray, labels: np.ndarray) -> float:
     """Return the percentage of rows that are right under the best matching of labels."""
     counts = confusion_matrix(y, labels)
-    return 100 * counts[optimize.linear_sum_assignment(counts, maximize=True)].sum() / len(y)
+    return (
+        100
+        * counts[optimize.linear_sum_assignment(counts, maximize=True)].sum()
+        / len(y)
+    )
 
 
 def accuracies() -> Iterator[list[Any]]:
     """Yield the mean accuracy of the Bayes classifier and of each clusterer."""
     rng = np.random.default_rng(0)
     gaussian = {
-        f"Gaussian, K={count}, {dim} columns": random_components(count, dim, spacing, rng)
+        f"Gaussian, K={count}, {dim} columns": random_components(
+            count, dim, spacing, rng
+        )
         for count, dim, spacing in [(2, 2, 1.0), (3, 2, 2.0), (4, 5, 0.8), (5, 10, 0.5)]
     }
     for name, truth in {**copula_mixtures(), **gaussian}.items():
         runs = []
         for seed in SEEDS:
             X, y = draw(truth, 3000, np.random.default_rng(seed))
-            models = [CopulaMixture(len(truth), random_state=seed), gaussian_mixture(len(truth), seed)]
+            models = [
+                CopulaMixture(len(truth), random_state=seed),
+                gaussian_mixture(len(truth), seed),
+            ]
             if name.startswith("equal"):
                 models.append(CopulaMixture(2, shared_margins=True, random_state=seed))
             bayes = np.argmax([component.logpdf(X) for component in truth], axis=0)
@@ -119,7 +138,12 @@ def hard_tables(seed: int) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
         ("40 lognormal columns, K=10", 10, 40, 0.6, True),
         ("6 normal columns, K=10", 10, 6, 1.5, False),
     ]:
-        yield name, *draw(random_components(count, dim, spacing, rng, skewed), 130 * count, rng)
+        yield (
+            name,
+            *draw(
+                random_components(count, dim, spacing, rng, skewed), 130 * count, rng
+            ),
+        )
     X, y = draw(random_components(4, 12, 0.9, rng), 520, rng)
     yield "12 five-point ratings, K=4", np.clip(X.round(), -2, 2), y
     y = np.arange(10).repeat(130)
@@ -133,13 +157,21 @@ def indices() -> Iterator[list[Any]]:
         runs = []
         for seed, (_, X, y) in zip(SEEDS, versions, strict=True):
             count = y.max() + 1
-            models = CopulaMixture(count, random_state=seed), gaussian_mixture(count, seed)
+            models = (
+                CopulaMixture(count, random_state=seed),
+                gaussian_mixture(count, seed),
+            )
             results = [timed(model.fit_predict, X) for model in models]
-            runs.append([adjusted_rand_score(y, labels) for labels, _ in results] + [s for _, s in results])
+            runs.append(
+                [adjusted_rand_score(y, labels) for labels, _ in results]
+                + [s for _, s in results]
+            )
         means = np.mean(runs, axis=0)
         yield [versions[0][0], *means[:2], *(f"{value:.1f}" for value in means[2:])]
 
 
 if __name__ == "__main__":
     print_table(["Mixture", "Bayes", "Default", "Peer", "Shared margins"], accuracies())
-    print_table(["Table", "Index", "Peer's index", "Seconds", "Peer's seconds"], indices())
+    print_table(
+        ["Table", "Index", "Peer's index", "Seconds", "Peer's seconds"], indices()
+    )

@@ -13,7 +13,9 @@ from skcopula.base import THOROUGH, BaseCopula, Effort, Estimate
 from skcopula.margins._margin import Margin
 
 
-def evaluate_margins(margins: Sequence[Margin], X: Floats) -> tuple[ScorePoints, Floats]:
+def evaluate_margins(
+    margins: Sequence[Margin], X: Floats
+) -> tuple[ScorePoints, Floats]:
     """Return the rows as points of the unit cube, and their summed log-densities."""
     scores, total = np.empty(X.shape, order="F"), np.zeros(len(X))
     for column, margin in enumerate(margins):
@@ -48,7 +50,10 @@ class JointModel:
         """Return random rows."""
         scores = self.copula.law.draw(size, rng).scores.T
         return np.column_stack(
-            [margin._from_scores(z) for margin, z in zip(self.margins, scores, strict=True)]
+            [
+                margin._from_scores(z)
+                for margin, z in zip(self.margins, scores, strict=True)
+            ]
         )
 
 
@@ -63,10 +68,17 @@ class Scored:
     effort: Effort
 
     @classmethod
-    def of(cls, model: JointModel, X: Floats, weights: Floats, effort: Effort) -> Scored:
+    def of(
+        cls, model: JointModel, X: Floats, weights: Floats, effort: Effort
+    ) -> Scored:
         """Score a model as it is."""
         points, total = evaluate_margins(model.margins, X)
-        return cls(model, points, float(weights @ (total + model.copula.law.logpdf(points))), effort)
+        return cls(
+            model,
+            points,
+            float(weights @ (total + model.copula.law.logpdf(points))),
+            effort,
+        )
 
     @classmethod
     def fit_copula(
@@ -78,7 +90,9 @@ class Scored:
         effort: Effort = THOROUGH,
     ) -> Scored:
         """Score the given margins together with the copula that suits them best."""
-        return cls.on_points(margins, evaluate_margins(margins, X), copula, weights, effort)
+        return cls.on_points(
+            margins, evaluate_margins(margins, X), copula, weights, effort
+        )
 
     @classmethod
     def on_points(
@@ -95,10 +109,14 @@ class Scored:
         value = float(weights @ (total + estimate.law.logpdf(points)))
         return cls(JointModel(tuple(margins), estimate), points, value, effort)
 
-    def with_margins(self, margins: Sequence[Margin], X: Floats, weights: Floats) -> Scored:
+    def with_margins(
+        self, margins: Sequence[Margin], X: Floats, weights: Floats
+    ) -> Scored:
         """Swap the margins, and refit the copula from where it is."""
         copula = self.model.copula
-        return Scored.fit_copula(margins, copula.family, X, weights, self.effort.resume(copula))
+        return Scored.fit_copula(
+            margins, copula.family, X, weights, self.effort.resume(copula)
+        )
 
 
 def _row_gradients(current: Scored, X: Floats) -> Floats:

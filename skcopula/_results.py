@@ -18,7 +18,9 @@ class ResultTable(dict[str, list[Any]]):
 
     def __repr__(self) -> str:
         columns = [[key, *map(_show, values)] for key, values in self.items()]
-        padded = [[cell.ljust(max(map(len, cells))) for cell in cells] for cells in columns]
+        padded = [
+            [cell.ljust(max(map(len, cells))) for cell in cells] for cells in columns
+        ]
         return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
 
 
@@ -30,5 +32,9 @@ def _show(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(_show, value))
     if isinstance(value, np.ndarray):
-        return _show(float(value[0, 1])) if len(value) == 2 else f"{len(value)}×{len(value)}"
+        return (
+            _show(float(value[0, 1]))
+            if len(value) == 2
+            else f"{len(value)}×{len(value)}"
+        )
     return str(value)

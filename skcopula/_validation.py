@@ -119,7 +119,9 @@ def _refuse_entries(
         )
 
 
-def check_numbers(X: Table, estimator: Any = None, infinite: bool = False, **limits: int) -> Floats:
+def check_numbers(
+    X: Table, estimator: Any = None, infinite: bool = False, **limits: int
+) -> Floats:
     """Return a table as a 2-D array of finite floats, or say what is wrong with it."""
     if not sparse.issparse(X):
         _refuse_non_numbers(X)
@@ -221,7 +223,9 @@ def check_off_faces(values: Floats, names: Sequence[Any] | None) -> None:
     _refuse_entries((values == 0) | (values == 1), values, names, cure)
 
 
-def check_points(estimator: Any, points: Table, infinite: bool = False) -> tuple[Floats, bool]:
+def check_points(
+    estimator: Any, points: Table, infinite: bool = False
+) -> tuple[Floats, bool]:
     """Validate the argument of a SciPy-style method; also say if it was one point."""
     single = not sparse.issparse(points) and np.ndim(points) == 1
     if single:
@@ -258,7 +262,10 @@ def _is_number(value: Any, kind: type) -> bool:
 
 def check_option(name: str, value: Any, options: Collection[Any]) -> None:
     """Refuse a parameter that is not one of the options."""
-    if not isinstance(value, str | numbers.Real | np.bool_ | None) or value not in options:
+    if (
+        not isinstance(value, str | numbers.Real | np.bool_ | None)
+        or value not in options
+    ):
         listed = ", ".join(map(repr, options))
         raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
 
@@ -269,7 +276,9 @@ def check_proportions(name: str, values: Any, length: int) -> Floats:
         proportions = np.array([check_real(name, value, 0, 1) for value in values])
         if abs(proportions.sum() - 1) < 1e-6:
             return proportions / proportions.sum()
-    raise ValueError(f"{name} must hold {length} numbers that sum to 1; got {values!r}.")
+    raise ValueError(
+        f"{name} must hold {length} numbers that sum to 1; got {values!r}."
+    )
 
 
 def check_integer(name: str, value: Any, minimum: int) -> int:

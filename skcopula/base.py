@@ -43,7 +43,11 @@ class Estimate:
     def parameters(self) -> dict[str, Any]:
         """Return the constructor arguments that would hold this estimate fixed."""
         names = self.family.get_params(deep=False)
-        return {key[:-1]: value for key, value in self.attributes.items() if key[:-1] in names}
+        return {
+            key[:-1]: value
+            for key, value in self.attributes.items()
+            if key[:-1] in names
+        }
 
 
 @dataclass(frozen=True)

@@ -95,17 +95,25 @@ class JointDistribution(DensityEstimator):
     """
 
     def __init__(
-        self, copula: BaseCopula | None = None, margins: Any = "auto", *, method: str = "ifm"
+        self,
+        copula: BaseCopula | None = None,
+        margins: Any = "auto",
+        *,
+        method: str = "ifm",
     ) -> None:
         self.copula = copula
         self.margins = margins
         self.method = method
 
     def _checked_copula(self, dim: int) -> BaseCopula:
-        return check_copula(GaussianCopula() if self.copula is None else self.copula, dim)
+        return check_copula(
+            GaussianCopula() if self.copula is None else self.copula, dim
+        )
 
     @check.all_or_nothing
-    def fit(self, X: Table, y: Any = None, sample_weight: Any = None) -> JointDistribution:
+    def fit(
+        self, X: Table, y: Any = None, sample_weight: Any = None
+    ) -> JointDistribution:
         """Estimate the margins and the copula.
 
         Parameters
@@ -122,7 +130,9 @@ class JointDistribution(DensityEstimator):
         self
         """
         check.check_option("method", self.method, ("ifm", "mle"))
-        X, weights = check.drop_weightless(*check.check_training_rows(self, X, sample_weight))
+        X, weights = check.drop_weightless(
+            *check.check_training_rows(self, X, sample_weight)
+        )
         X, names = np.asfortranarray(X), check.column_names(self)
         copula = self._checked_copula(X.shape[1])
         check.check_variation(X, names)
@@ -141,7 +151,9 @@ class JointDistribution(DensityEstimator):
         cautions += [
             f"The margin of {column.label} shrank onto one tied value and stopped at the "
             'column\'s resolution. Choose a family with lighter tails, or "kde".'
-            for family, margin, column in zip(families, result.model.margins, columns, strict=True)
+            for family, margin, column in zip(
+                families, result.model.margins, columns, strict=True
+            )
             if not isinstance(family, FixedFamily) and at_least_width(margin, column)
         ]
         warn_of([*cautions, *result.model.copula.cautions])
@@ -168,15 +180,21 @@ class JointDistribution(DensityEstimator):
         self.n_features_in_ = len(values)
         return self
 
-    def _parts(self, X: Table = None, dim: int | None = None) -> tuple[JointModel, Mask]:
+    def _parts(
+        self, X: Table = None, dim: int | None = None
+    ) -> tuple[JointModel, Mask]:
         """Return the fitted or given model, and which of the columns it covers."""
         if hasattr(self, "n_parameters_"):
             return self._model, self._varying
         if dim is None and isinstance(self.margins, list | tuple | dict):
             dim = len(self.margins)
         elif dim is None:
-            dim = self.copula._default_dim() if isinstance(self.copula, BaseCopula) else 2
-        wanted = specification.spread_over_columns(self.margins, dim, check.column_names(X))
+            dim = (
+                self.copula._default_dim() if isinstance(self.copula, BaseCopula) else 2
+            )
+        wanted = specification.spread_over_columns(
+            self.margins, dim, check.column_names(X)
+        )
         margins = [specification.given_margin(item) for item in wanted]
         if None in margins:
             raise NotFittedError(
@@ -186,7 +204,9 @@ class JointDistribution(DensityEstimator):
         copula = self._checked_copula(dim)
         law = IndependenceLaw(1) if dim == 1 else (self.copula or copula)._law(dim)
         if law.dim != dim:
-            raise ValueError(f"copula was fitted to {law.dim} columns, but there are {dim}.")
+            raise ValueError(
+                f"copula was fitted to {law.dim} columns, but there are {dim}."
+            )
         model = JointModel(tuple(filter(None, margins)), Estimate(law, 0, copula))
         return model, np.ones(dim, dtype=bool)
 
@@ -208,7 +228,9 @@ class JointDistribution(DensityEstimator):
             −inf for a row outside the support of a margin.
         """
         fitted = hasattr(self, "n_parameters_")
-        return self._log_density(X, check.check_new_rows(self, X) if fitted else check.check_numbers(X))
+        return self._log_density(
+            X, check.check_new_rows(self, X) if fitted else check.check_numbers(X)
+        )
 
     def logpdf(self, X: Table) -> Floats:
         """Return the joint log-density.
@@ -245,7 +267,10 @@ class JointDistribution(DensityEstimator):
         margins = getattr(self, "margins_", model.margins)
         # Asking each margin for the side that is wanted keeps small probabilities exact.
         sides = np.column_stack(
-            [m.sf(x) if above else m.cdf(x) for m, x in zip(margins, values.T, strict=True)]
+            [
+                m.sf(x) if above else m.cdf(x)
+                for m, x in zip(margins, values.T, strict=True)
+            ]
         )
         law = reflect(model.copula.law, np.full(varying.sum(), above))
         result = _closed_cube.orthant(law, sides[:, varying], above=False)

@@ -63,7 +63,10 @@ def normal_log_likelihood(correlation: Floats, scatter: Floats) -> float:
 
 
 def likeliest_correlation(
-    scatter: Floats, structure: str, start: Floats | None = None, tolerance: float = 1e-13
+    scatter: Floats,
+    structure: str,
+    start: Floats | None = None,
+    tolerance: float = 1e-13,
 ) -> tuple[Floats, bool]:
     """Maximise the normal likelihood over the correlation matrices of a structure.
 
@@ -76,7 +79,9 @@ def likeliest_correlation(
     if len(scatter) == 2:
         return _likeliest_pair(scatter), True
     if structure != "unstructured":
-        return _likeliest_pattern(scatter, structure, normalised if start is None else start, tolerance), True
+        return _likeliest_pattern(
+            scatter, structure, normalised if start is None else start, tolerance
+        ), True
     starts = [normalised] if start is None else [normalised, start]
     values = [normal_log_likelihood(matrix, scatter) for matrix in starts]
     return _fisher_scoring(scatter, starts[np.argmax(values)], max(values), tolerance)
@@ -90,12 +95,16 @@ def _likeliest_pair(scatter: Floats) -> Floats:
     return patterned_matrix("exchangeable", roots[deviances.argmin()], 2)
 
 
-def _likeliest_pattern(scatter: Floats, structure: str, guess: Floats, tolerance: float) -> Floats:
+def _likeliest_pattern(
+    scatter: Floats, structure: str, guess: Floats, tolerance: float
+) -> Floats:
     dim = len(scatter)
     low, high = pattern_bounds(structure, dim)
 
     def matrix_at(logit: float) -> Floats:
-        return patterned_matrix(structure, low + (high - low) * special.expit(logit), dim)
+        return patterned_matrix(
+            structure, low + (high - low) * special.expit(logit), dim
+        )
 
     share = (np.diag(guess, 1).mean() - low) / (high - low)
     best = maximise_scalar(

@@ -19,7 +19,13 @@ def log_or_minus_inf(x: Floats | float) -> Floats:
 @np.errstate(divide="ignore")
 def log1mexp(x: Floats) -> Floats:
     """Return log(1 − eˣ) for x ≤ 0."""
-    return np.where(x > -0.693, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+    # Each formula is applied only where it is accurate, which halves the work.
+    result = np.array(x, dtype=float)
+    flat = result.ravel(order="K")
+    near, far = np.flatnonzero(flat > -0.693), np.flatnonzero(flat <= -0.693)
+    flat[near] = np.log(-np.expm1(flat[near]))
+    flat[far] = np.log1p(-np.exp(flat[far]))
+    return result
 
 
 def softplus(x: Floats) -> Floats:

@@ -22,8 +22,8 @@ def maximise_scalar(
     Unlike SciPy's bounded search, this uses a good ``start`` (EM refits need two
     steps), returns a bound exactly when the maximum lies there, and retreats toward
     ``feasible`` from a region where the objective is −inf. The variable should be
-    scaled so that a step of one is large. It stops at a step that gains less than
-    ``tolerance``.
+    scaled so that a step of one is large. It stops when less than ``tolerance`` is left
+    to gain.
     """
     low, high = bounds
     left, right = -np.inf, np.inf
@@ -41,7 +41,10 @@ def maximise_scalar(
             step = -slope / curvature if curvature < 0 else float(np.sign(slope))
             position = min(max(centre + min(max(step, -1.0), 1.0), low), high)
             at_bound = position in bounds and abs(position - centre) < 1.001 * spacing
-            if at_bound or (curvature < 0 and slope * step < 2 * tolerance):
+            # A short Newton step claims nearly all that is left.
+            if at_bound or (
+                curvature < 0 and slope * step * abs(step) ** 0.5 < 2 * tolerance
+            ):
                 return position
         else:
             position = best

@@ -12,7 +12,12 @@ from scipy import optimize
 from skcopula import _validation as check
 from skcopula._law import CopulaLaw, IndependenceLaw
 from skcopula._numerics.points import UnitPoints
-from skcopula._numerics.ranks import kendall_matrix, mean_over_pairs, normalise_products, spearman_matrix
+from skcopula._numerics.ranks import (
+    kendall_matrix,
+    mean_over_pairs,
+    normalise_products,
+    spearman_matrix,
+)
 from skcopula._numerics.solvers import maximise_scalar
 from skcopula._typing import Floats, Integers
 from skcopula.base import BaseCopula, Effort, Estimate
@@ -205,8 +210,16 @@ class OneParameterCopula(BaseCopula):
             return float(shares @ law.logpdf(points))
 
         low, high, first = np.arcsinh(np.array([*bounds, guess]) - origin)
-        best = maximise_scalar(mean_log_density, first, (low, high), feasible=0.0, tolerance=effort.tolerance)
-        return {low: bounds[0], high: bounds[1]}.get(best, origin + float(np.sinh(best)))
+        best = maximise_scalar(
+            mean_log_density,
+            first,
+            (low, high),
+            feasible=0.0,
+            tolerance=effort.tolerance,
+        )
+        return {low: bounds[0], high: bounds[1]}.get(
+            best, origin + float(np.sinh(best))
+        )
 
     def _explain_bound(self, theta: float, dim: int) -> str:
         if theta > self._law_type.independence:

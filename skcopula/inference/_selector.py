@@ -34,7 +34,13 @@ def archimedean_candidates(dim: int, sign: float = 0) -> list[BaseCopula]:
 
     A ``sign`` keeps only the rotations with dependence of that sign.
     """
-    rotations = [0, 180] if dim > 2 or sign > 0 else [90, 270] if sign < 0 else [0, 90, 180, 270]
+    rotations = (
+        [0, 180]
+        if dim > 2 or sign > 0
+        else [90, 270]
+        if sign < 0
+        else [0, 90, 180, 270]
+    )
     # With two columns, Frank's rotations are Frank copulas again.
     return [
         family(rotation=rotation)
@@ -147,7 +153,9 @@ class CopulaSelector(BaseCopula):
             return []
         if isinstance(self.cv, numbers.Number):
             n_folds = check.check_integer("cv", self.cv, 2)
-            return list(KFold(n_folds, shuffle=True, random_state=0).split(points.lower))
+            return list(
+                KFold(n_folds, shuffle=True, random_state=0).split(points.lower)
+            )
         return list(check_cv(self.cv).split(points.lower))
 
     def _estimate_unrotated(
@@ -161,10 +169,19 @@ class CopulaSelector(BaseCopula):
         ]
         folds = self._folds(points)
         trials = Parallel(n_jobs=self.n_jobs)(
-            delayed(_try)(clone(candidate), points, weights, folds, Effort(tolerance=effort.tolerance)) for candidate in candidates
+            delayed(_try)(
+                clone(candidate),
+                points,
+                weights,
+                folds,
+                Effort(tolerance=effort.tolerance),
+            )
+            for candidate in candidates
         )
         results = ResultTable.from_rows([row for _, row in trials])
-        losses = np.array(results[self.criterion]) * (-1 if self.criterion == "cv" else 1)
+        losses = np.array(results[self.criterion]) * (
+            -1 if self.criterion == "cv" else 1
+        )
         results["rank"] = [1 + int((losses < loss).sum()) for loss in losses]
         results["warning"] = [" ".join(estimate.cautions) for estimate, _ in trials]
         best = int(losses.argmin())
@@ -174,15 +191,22 @@ class CopulaSelector(BaseCopula):
                 "positive everywhere, such as GaussianCopula()."
             )
         winner = trials[best][0]
-        return replace(winner, attributes={**winner.attributes, "results_": results, "best_index_": best})
+        return replace(
+            winner,
+            attributes={**winner.attributes, "results_": results, "best_index_": best},
+        )
 
     def _adopt(
         self, estimate: Estimate, margins: list[EmpiricalMargin] | None
     ) -> CopulaSelector:
         # The winner's own attributes ride along so that it can be refitted from here.
         own = {key: estimate.attributes[key] for key in ("results_", "best_index_")}
-        others = {key: value for key, value in estimate.attributes.items() if key not in own}
-        best = estimate.family._fitted_copy(replace(estimate, attributes=others), margins)
+        others = {
+            key: value for key, value in estimate.attributes.items() if key not in own
+        }
+        best = estimate.family._fitted_copy(
+            replace(estimate, attributes=others), margins
+        )
         if hasattr(self, "feature_names_in_"):
             best.feature_names_in_ = self.feature_names_in_
         self.best_estimator_ = best
@@ -207,11 +231,15 @@ def _try(
         "log_likelihood": total,
     }
     for name in ("aic", "bic"):
-        row[name] = information_criterion(name, total, estimate.n_parameters, weights.sum())
+        row[name] = information_criterion(
+            name, total, estimate.n_parameters, weights.sum()
+        )
     if folds:
         held_out = 0.0
         for train, test in folds:
-            law = candidate._estimate(points.take(train), weights[train], effort.resume(estimate)).law
+            law = candidate._estimate(
+                points.take(train), weights[train], effort.resume(estimate)
+            ).law
             held_out += weights[test] @ law.logpdf(points.take(test))
         row["cv"] = float(held_out / sum(weights[test].sum() for _, test in folds))
     return estimate, row

@@ -65,7 +65,9 @@ class JohnsonMargin(Margin):
 
     def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
         warped, log_slopes = self._warp(self._standardise(x))
-        scores = ((warped - self.centre) / self.deviation).clip(-LARGEST_SCORE, LARGEST_SCORE)
+        scores = ((warped - self.centre) / self.deviation).clip(
+            -LARGEST_SCORE, LARGEST_SCORE
+        )
         constant = LOG_SQRT_2PI + np.log(self.deviation) + np.log(self.unit)
         return scores, log_slopes - 0.5 * scores**2 - constant
 
@@ -102,7 +104,9 @@ class JohnsonMargin(Margin):
     def rounding_variance(self, x: Floats) -> Floats:
         """Return the variance that the column's resolution gives each normal score."""
         log_slopes = self._warp(self._standardise(x))[1]
-        return (self.least_width / self.unit / self.deviation) ** 2 * np.exp(2 * log_slopes)
+        return (self.least_width / self.unit / self.deviation) ** 2 * np.exp(
+            2 * log_slopes
+        )
 
     def mean(self) -> float:
         return super().mean() if self.shapes.any() else self.median()

@@ -37,7 +37,9 @@ class KernelMargin(Margin):
     def __post_init__(self) -> None:
         object.__setattr__(self, "params", {"bandwidth": self.bandwidth})
         # The trace of the smoother: how much of each row's density is its own kernel.
-        own_share = np.exp(-LOG_SQRT_2PI - self._standard(self._centres)[1]) / self.n_rows
+        own_share = (
+            np.exp(-LOG_SQRT_2PI - self._standard(self._centres)[1]) / self.n_rows
+        )
         trace = self.n_rows * self.masses @ np.minimum(own_share, 1.0)
         object.__setattr__(self, "n_parameters", float(trace))
 
@@ -91,7 +93,9 @@ class KernelMargin(Margin):
     def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
         with np.errstate(over="ignore"):
             positions = (x - self.origin) / self.bandwidth
-        scores, log_density = self._standard(np.clip(positions, -LARGEST_SCORE, LARGEST_SCORE))
+        scores, log_density = self._standard(
+            np.clip(positions, -LARGEST_SCORE, LARGEST_SCORE)
+        )
         return scores, log_density - np.log(self.bandwidth)
 
     def _from_scores(self, scores: Floats) -> Floats:
@@ -103,13 +107,17 @@ class KernelMargin(Margin):
             self._centres[-1] + finite + 1e-3,
             resolution=1e-11,
         )
-        return np.where(np.isfinite(scores), self.origin + self.bandwidth * positions, scores)
+        return np.where(
+            np.isfinite(scores), self.origin + self.bandwidth * positions, scores
+        )
 
     def mean(self) -> float:
         return self.origin + self.bandwidth * float(self.masses @ self._centres)
 
     def std(self) -> float:
-        return self.bandwidth * float(np.hypot(1, mean_and_deviation(self._centres, self.masses)[1]))
+        return self.bandwidth * float(
+            np.hypot(1, mean_and_deviation(self._centres, self.masses)[1])
+        )
 
 
 @dataclass(frozen=True)
@@ -121,7 +129,9 @@ class KernelFamily(MarginFamily):
     refits_directly = True
 
     def fit(self, x: Floats, weights: Floats) -> Margin:
-        first, origin, third = weighted_quantiles(x, weights, np.array([0.25, 0.5, 0.75]))
+        first, origin, third = weighted_quantiles(
+            x, weights, np.array([0.25, 0.5, 0.75])
+        )
         spread = min(mean_and_deviation(x, weights)[1], (third - first) / 1.34)
         n_rows = max(float(weights.sum()), 1.0)
         # Half the resolution is the least that smooths a lattice into a flat density.
@@ -136,4 +146,6 @@ class KernelFamily(MarginFamily):
         )
         masses = masses / masses.sum()
         kept = masses > 1e-12
-        return KernelMargin(float(origin), float(bandwidth), cells[kept], masses[kept], n_rows)
+        return KernelMargin(
+            float(origin), float(bandwidth), cells[kept], masses[kept], n_rows
+        )

@@ -65,7 +65,9 @@ class Margin(ABC):
             moved = [self._at(origin + step), self._at(origin - step)]
             values = [None if m is None else np.array(m._evaluate(x)) for m in moved]
             usable = [v is not None and np.isfinite(v).all() for v in values]
-            ahead, behind = (v if ok else here for v, ok in zip(values, usable, strict=True))
+            ahead, behind = (
+                v if ok else here for v, ok in zip(values, usable, strict=True)
+            )
             slopes[index] = (ahead - behind) / (_STEP * max(sum(usable), 1))
         return slopes[:, 0], slopes[:, 1]
 
@@ -104,7 +106,9 @@ class Margin(ABC):
         levels = np.asarray(q, dtype=float)
         if not np.all((levels >= 0) & (levels <= 1)):
             raise ValueError("The levels of quantiles must lie between 0 and 1.")
-        return self._from_scores(special.ndtri(levels.ravel())).reshape(levels.shape)[()]
+        return self._from_scores(special.ndtri(levels.ravel())).reshape(levels.shape)[
+            ()
+        ]
 
     def rvs(self, size: int = 1, random_state: Seed = None) -> Floats:
         """Draw ``size`` values."""

@@ -43,7 +43,14 @@ class PowerMargin(JohnsonMargin):
         if heaviness > 0.25 * skew**2:
             return margin
         shapes = np.array([0.9 * skew, 0.1])
-        return cls(margin.origin, margin.unit, shapes, margin.centre, margin.deviation, margin.least_width)
+        return cls(
+            margin.origin,
+            margin.unit,
+            shapes,
+            margin.centre,
+            margin.deviation,
+            margin.least_width,
+        )
 
     @property
     def _rate(self) -> float:
@@ -55,12 +62,24 @@ class PowerMargin(JohnsonMargin):
         """The power, the pole, and two quantiles that fix location and scale."""
         low, middle, high = self._from_scores(np.array([-1.0, 0.0, 1.0])).tolist()
         pole = self.origin - self.unit / self._rate
-        return {"power": float(self.shapes[1]), "pole": pole, "median": middle, "spread": (high - low) / 2}
+        return {
+            "power": float(self.shapes[1]),
+            "pole": pole,
+            "median": middle,
+            "spread": (high - low) / 2,
+        }
 
     def _constants(self) -> tuple[float, float, float]:
         """Return the power, the origin's angle, and the map's slope there."""
-        power, angle = max(float(self.shapes[1]), 1e-9), float(np.arcsinh(1 / _SOFTNESS))
-        return power, angle, power * np.cosh(power * angle) * self._rate / np.hypot(1, _SOFTNESS)
+        power, angle = (
+            max(float(self.shapes[1]), 1e-9),
+            float(np.arcsinh(1 / _SOFTNESS)),
+        )
+        return (
+            power,
+            angle,
+            power * np.cosh(power * angle) * self._rate / np.hypot(1, _SOFTNESS),
+        )
 
     def _warp(self, y: Floats) -> tuple[Floats, Floats]:
         power, origin, slope = self._constants()
@@ -82,8 +101,14 @@ class PowerMargin(JohnsonMargin):
     def _at(self, coordinates: Floats) -> Margin | None:
         centre, log_deviation, skew, power = coordinates.tolist()
         shapes = np.array([skew, min(max(power, 0.0), _LARGEST_POWER)])
-        moved = replace(self, shapes=shapes, centre=centre, deviation=float(np.exp(log_deviation)))
-        return moved if abs(skew) > 1e-3 and self.least_width <= moved._width() < np.inf else None
+        moved = replace(
+            self, shapes=shapes, centre=centre, deviation=float(np.exp(log_deviation))
+        )
+        return (
+            moved
+            if abs(skew) > 1e-3 and self.least_width <= moved._width() < np.inf
+            else None
+        )
 
     def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         return Margin._derivatives(self, x)
@@ -103,5 +128,7 @@ class UnimodalFamily(MarginFamily):
         price = parameter_price(weights) / weights.sum()
         return min(
             (johnson, maximise_likelihood(power, x, weights)),
-            key=lambda margin: mean_loss(margin, x, weights) + price * margin.n_parameters,
+            key=lambda margin: (
+                mean_loss(margin, x, weights) + price * margin.n_parameters
+            ),
         )

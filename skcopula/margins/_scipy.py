@@ -63,7 +63,9 @@ class ScipyMargin(Margin):
                 exact = self._call(method, x[coarse])
                 # Where SciPy's tail underflows, the density gives its leading order.
                 leading = log_density[coarse] + np.log(self.params["scale"])
-                log_tail[coarse] = np.where(exact > -np.inf, exact, np.minimum(leading, -30))
+                log_tail[coarse] = np.where(
+                    exact > -np.inf, exact, np.minimum(leading, -30)
+                )
         scores = scores_from_log_tails(np.nan_to_num(log_lower), log_upper)
         return np.clip(scores, -LARGEST_SCORE, LARGEST_SCORE), log_density
 
@@ -101,7 +103,9 @@ class ScipyMargin(Margin):
         """Tell whether the margin exists, covers its column and is wide enough."""
         assert self.column is not None
         *shapes, _, scale = self.params.values()
-        if not (scale < np.inf and all(abs(shape) < _LARGEST_SHAPE for shape in shapes)):
+        if not (
+            scale < np.inf and all(abs(shape) < _LARGEST_SHAPE for shape in shapes)
+        ):
             return False
         low, high = self._call("support")
         # With an end of the support free to touch a value, the likelihood may be
@@ -140,7 +144,9 @@ class ScipyFamily(MarginFamily):
         if np.isfinite([low, high]).all():
             inside = low < self.column.minimum and self.column.maximum < high
             return {"loc": 0.0, "scale": 1.0} if inside else {}
-        return {"loc": 0.0} if (low >= 0 and positive) or (high <= 0 and negative) else {}
+        return (
+            {"loc": 0.0} if (low >= 0 and positive) or (high <= 0 and negative) else {}
+        )
 
     def _starts(self, x: Floats, weights: Floats) -> list[ScipyMargin]:
         """Return SciPy's unweighted fit to quantiles, and wider variants of it."""
@@ -158,7 +164,9 @@ class ScipyFamily(MarginFamily):
             # The starts are judged below, so SciPy's complaints about them are moot.
             with warnings.catch_warnings(), suppress(RuntimeError, ValueError):
                 warnings.simplefilter("ignore")
-                guesses.append(self.distribution.fit((sample - shift) / divisor, **pinned))
+                guesses.append(
+                    self.distribution.fit((sample - shift) / divisor, **pinned)
+                )
         free = tuple(name for name in names if name not in held)
         starts = []
         for *shapes, loc, scale in guesses:
@@ -171,7 +179,9 @@ class ScipyFamily(MarginFamily):
                     factor * divisor * scale,
                 ]
                 params = {**dict(zip(names, map(float, values), strict=True)), **held}
-                start = ScipyMargin(self.distribution, params, free, column, (centre, unit))
+                start = ScipyMargin(
+                    self.distribution, params, free, column, (centre, unit)
+                )
                 starts += [start, self._covering(start)]
         return starts
 
@@ -192,7 +202,9 @@ class ScipyFamily(MarginFamily):
 
     def fit(self, x: Floats, weights: Floats) -> Margin:
         starts = [m for m in self._starts(x, weights) if m._is_admissible()]
-        best = min(starts, key=lambda margin: mean_loss(margin, x, weights), default=None)
+        best = min(
+            starts, key=lambda margin: mean_loss(margin, x, weights), default=None
+        )
         if best is None or mean_loss(best, x, weights) == np.inf:
             raise ValueError(
                 f"Found no {self.distribution.name!r} distribution under which every "

@@ -39,7 +39,9 @@ class StandardTable:
     def of(cls, X: Floats, weights: Floats, columns: list[Column]) -> StandardTable:
         """Standardise a table by its weighted quantiles."""
         levels = np.array([0.16, 0.5, 0.84])
-        low, origins, high = np.array([weighted_quantiles(x, weights, levels) for x in X.T]).T
+        low, origins, high = np.array(
+            [weighted_quantiles(x, weights, levels) for x in X.T]
+        ).T
         least = np.array([column.least_width for column in columns])
         units = np.hypot((high - low) / 2, least)
         return cls(np.empty(0), origins, units, (least / units) ** 2).for_rows(X)
@@ -86,7 +88,11 @@ class Pooling:
 def _pool(sizes: Floats, matrices: Floats, diagonal: bool) -> Floats:
     pooled = np.einsum("k,kij->ij", sizes / sizes.sum(), matrices)
     dim, width = pooled.shape
-    return pooled * (np.arange(dim)[:, None] == np.arange(width) % dim) if diagonal else pooled
+    return (
+        pooled * (np.arange(dim)[:, None] == np.arange(width) % dim)
+        if diagonal
+        else pooled
+    )
 
 
 INDEPENDENT = Pooling(np.inf, diagonal=True)
@@ -131,7 +137,9 @@ class WarpedTable:
         """Return each group's size, mean and covariance, rounding noise included."""
         sizes, means, covariances = group_moments(self.values, memberships)
         variances = np.einsum("kjj->kj", covariances)
-        variances += LEAST_NOISE * variances + memberships @ self.noise.T / sizes[:, None]
+        variances += (
+            LEAST_NOISE * variances + memberships @ self.noise.T / sizes[:, None]
+        )
         variances += 1e-30
         return sizes, means, covariances
 
@@ -167,8 +175,15 @@ class ShapeProblem:
     def gradient_and_information(self, warped: WarpedTable) -> tuple[Floats, Floats]:
         """Return the gradient of :meth:`value` and its Gauss–Newton curvature."""
         dim, pooling, weights = warped.shapes.shape[1], self.pooling, self.memberships
-        arguments = warped.table.y, warped.shapes[:, :, None], warped.values, warped.log_slopes
-        by_skew, by_heaviness = (warp_derivatives(*arguments, which) for which in (0, 1))
+        arguments = (
+            warped.table.y,
+            warped.shapes[:, :, None],
+            warped.values,
+            warped.log_slopes,
+        )
+        by_skew, by_heaviness = (
+            warp_derivatives(*arguments, which) for which in (0, 1)
+        )
         moves, slopes = map(np.concatenate, zip(by_skew, by_heaviness, strict=True))
         sizes, _, own = warped.moments(weights)
         joint = group_moments(np.concatenate([warped.values, moves]), weights)[2]
@@ -182,7 +197,9 @@ class ShapeProblem:
         index = np.arange(2 * dim)
         gradient = slopes @ weights.sum(axis=0)
         gradient -= (pulls @ cross).sum(axis=0)[index % dim, index]
-        noise_rise = weights @ (np.tile(warped.noise, (2, 1)) * slopes).T / sizes[:, None]
+        noise_rise = (
+            weights @ (np.tile(warped.noise, (2, 1)) * slopes).T / sizes[:, None]
+        )
         gradient -= (np.tile(np.einsum("kjj->kj", pulls), 2) * noise_rise).sum(axis=0)
 
         # What a change of the covariances can absorb does not count as curvature.
@@ -221,7 +238,9 @@ class ShapeProblem:
                 break
         return warped
 
-    def select(self, warped: WarpedTable, price: float, n_steps: int = 30) -> WarpedTable:
+    def select(
+        self, warped: WarpedTable, price: float, n_steps: int = 30
+    ) -> WarpedTable:
         """Fit all shapes, then set to zero those that gain less than ``price`` nats."""
         full = self.improve(warped, np.ones(warped.shapes.shape, dtype=bool), n_steps)
         kept, flat = full.shapes.ravel() != 0, full.shapes.flatten()
@@ -234,7 +253,11 @@ class ShapeProblem:
             weakest = losses.argmin()
             if losses[weakest] >= price:
                 break
-            flat[index] -= covariance[weakest] * flat[index[weakest]] / covariance[weakest, weakest]
+            flat[index] -= (
+                covariance[weakest]
+                * flat[index[weakest]]
+                / covariance[weakest, weakest]
+            )
             kept[index[weakest]] = False
         free = kept.reshape(2, -1)
         shapes = flat.reshape(2, -1) * free

@@ -32,7 +32,9 @@ class ChoiceFamily(MarginFamily):
 
         def bic(pair: tuple[MarginFamily, Margin]) -> float:
             total = weights @ pair[1]._evaluate(x)[1]
-            return information_criterion("bic", total, pair[1].n_parameters, weights.sum())
+            return information_criterion(
+                "bic", total, pair[1].n_parameters, weights.sum()
+            )
 
         return sorted(((f, f.fit(x, weights)) for f in self.candidates), key=bic)
 
@@ -50,7 +52,9 @@ def spread_over_columns(
 ) -> list[Any]:
     """Return one specification for each column."""
     if isinstance(margins, Mapping):
-        chosen = {_locate(key, n_columns, names): value for key, value in margins.items()}
+        chosen = {
+            _locate(key, n_columns, names): value for key, value in margins.items()
+        }
         if len(chosen) < len(margins):
             raise ValueError("margins names one column twice, by name and by position.")
         return [chosen.get(index, "auto") for index in range(n_columns)]
@@ -87,7 +91,10 @@ def given_margin(specification: Any) -> Margin | None:
     names = parameter_names(distribution)
     given = {"loc": 0.0, "scale": 1.0, **specification.kwds}
     given.update(zip(names, specification.args, strict=False))
-    if any(np.ndim(given[name]) for name in names) or np.isnan(specification.support()).any():
+    if (
+        any(np.ndim(given[name]) for name in names)
+        or np.isnan(specification.support()).any()
+    ):
         raise ValueError(
             f"margins holds {distribution.name} with the invalid parameters {given}. "
             "Each must be a single number in the family's range."
@@ -104,8 +111,12 @@ def _family_of(specification: Any, column: Column, whole_column: bool) -> Margin
     if isinstance(specification, set | frozenset | list | tuple) and specification:
         ordered = specification
         if isinstance(specification, set | frozenset):
-            ordered = sorted(specification, key=lambda item: repr(given_margin(item) or item))
-        return ChoiceFamily(tuple(_family_of(item, column, whole_column) for item in ordered))
+            ordered = sorted(
+                specification, key=lambda item: repr(given_margin(item) or item)
+            )
+        return ChoiceFamily(
+            tuple(_family_of(item, column, whole_column) for item in ordered)
+        )
     if (margin := given_margin(specification)) is not None:
         return FixedFamily(margin)
     if is_auto(specification):
@@ -133,7 +144,9 @@ def describe_columns(
     X: Floats, weights: Floats, names: Sequence[Any] | None
 ) -> list[Column]:
     """Measure every column of a table."""
-    return [Column.describe(x, weights, name_column(j, names)) for j, x in enumerate(X.T)]
+    return [
+        Column.describe(x, weights, name_column(j, names)) for j, x in enumerate(X.T)
+    ]
 
 
 def families_of(

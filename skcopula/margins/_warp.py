@@ -33,7 +33,9 @@ def warp(y: Floats, shapes: Floats) -> tuple[Floats, Floats]:
     skew, tail, rate = coefficients(shapes)
     root = np.sqrt((1 + skew * y) ** 2 + tail * y**2)
     # This is sinh(rate·T)/(rate·y), arranged so that nothing cancels for small shapes.
-    ratio = rate**2 / tail - (2 * skew**2 / tail + skew * rate**2 / tail * y) / (1 + root)
+    ratio = rate**2 / tail - (2 * skew**2 / tail + skew * rate**2 / tail * y) / (
+        1 + root
+    )
     return np.arcsinh(rate * y * ratio) / rate, -np.log(root)
 
 
@@ -44,7 +46,9 @@ def unwarp(t: Floats, shapes: Floats) -> Floats:
         return t
     skew, _, rate = coefficients(shapes)
     lean = skew / rate
-    return ((1 + lean) * np.expm1(rate * t) - (1 - lean) * np.expm1(-rate * t)) / (2 * rate)
+    return ((1 + lean) * np.expm1(rate * t) - (1 - lean) * np.expm1(-rate * t)) / (
+        2 * rate
+    )
 
 
 def warp_derivatives(

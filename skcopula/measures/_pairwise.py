@@ -84,7 +84,9 @@ def schweizer_wolff(X: Floats, weights: Floats) -> Floats:
     """Return Schweizer and Wolff's σ, integrated on a grid of 24 by 24 levels."""
     grid = (np.arange(24) + 0.5) / 24
     features = rank_features(X, weights, lambda u: np.minimum(u, grid) - u * grid)
-    distances = _reduce_pairs(features, weights, lambda gaps: abs(gaps).sum(axis=(1, 3)))
+    distances = _reduce_pairs(
+        features, weights, lambda gaps: abs(gaps).sum(axis=(1, 3))
+    )
     return _relative_to_identity(distances)
 
 
@@ -94,9 +96,15 @@ def mutual_information(X: Floats, weights: Floats) -> Floats:
     n_bins = int(np.clip(round(n_rows ** (1 / 3)), 2, 20))
     starts = np.arange(n_bins) / n_bins
     features = rank_features(X, weights, lambda u: np.clip(u - starts, 0, 1 / n_bins))
-    freedom = n_bins * np.einsum("jan,jan,n->j", features, features, weights / n_rows) - 1
-    entropy = _reduce_pairs(features, weights, lambda cells: special.entr(cells).sum(axis=(1, 3)))
-    information = 2 * np.log(n_bins) - entropy - np.outer(freedom, freedom) / (2 * n_rows)
+    freedom = (
+        n_bins * np.einsum("jan,jan,n->j", features, features, weights / n_rows) - 1
+    )
+    entropy = _reduce_pairs(
+        features, weights, lambda cells: special.entr(cells).sum(axis=(1, 3))
+    )
+    information = (
+        2 * np.log(n_bins) - entropy - np.outer(freedom, freedom) / (2 * n_rows)
+    )
     return np.sqrt(-np.expm1(-2 * np.maximum(information, 0.0)))
 
 
@@ -104,7 +112,9 @@ def lower_tail(X: Floats, weights: Floats) -> Floats:
     """Return the share of one column's √n lowest rows that are among the other's."""
     level = min(weights.sum() ** -0.5, 0.5)
     features = rank_features(X, weights, lambda u: np.minimum(u, level))
-    return _relative_to_identity(_reduce_pairs(features, weights, lambda both: both[:, 0, :, 0]))
+    return _relative_to_identity(
+        _reduce_pairs(features, weights, lambda both: both[:, 0, :, 0])
+    )
 
 
 MEASURES: dict[str, Callable[[Floats, Floats], Floats]] = {

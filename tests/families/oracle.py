@@ -39,7 +39,10 @@ def _mixed_derivative(cdf, point, done=()):
         return cdf(done)
     first, *rest = point
     return _derivative(
-        lambda u: _mixed_derivative(cdf, rest, (*done, u)), first, 1, first * (1 - first)
+        lambda u: _mixed_derivative(cdf, rest, (*done, u)),
+        first,
+        1,
+        first * (1 - first),
     )
 
 

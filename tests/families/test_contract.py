@@ -20,7 +20,9 @@ TINY = 1e-10
 def members(taus, dims=(2,), rotations=(0,)):
     """Return the members of all families that exist with these properties."""
     found = []
-    for family, tau, dim, rotation in itertools.product(FAMILIES, taus, dims, rotations):
+    for family, tau, dim, rotation in itertools.product(
+        FAMILIES, taus, dims, rotations
+    ):
         if rotation and not takes(family, "rotation"):
             continue
         extra = {"rotation": rotation} if rotation else {}
@@ -105,11 +107,15 @@ def test_tail_dependence_is_the_limit_on_the_diagonal(copula):
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("tau", [0, 1e-7, 0.01, 0.2, 0.5, 0.9, 0.99])
 def test_tau_round_trip(family, tau):
-    assert with_tau(family, tau).kendall_tau() == pytest.approx(tau, rel=1e-9, abs=1e-14)
+    assert with_tau(family, tau).kendall_tau() == pytest.approx(
+        tau, rel=1e-9, abs=1e-14
+    )
 
 
 # Below τ = −0.6, Clayton draws are closer to the edge of the support than floats resolve.
-@pytest.mark.parametrize("copula", TYPICAL + members([1e-7, 0.99, -0.6]) + members([0.7], (12,)))
+@pytest.mark.parametrize(
+    "copula", TYPICAL + members([1e-7, 0.99, -0.6]) + members([0.7], (12,))
+)
 def test_rosenblatt_round_trip(copula):
     draws = copula.rvs(1000, random_state=3)
     uniforms = copula.rosenblatt(draws)
@@ -153,7 +159,9 @@ def unfitted(copula, **params):
 def test_parameter_recovery(copula, method):
     fitted = unfitted(copula, method=method).fit(copula.rvs(4000, random_state=5))
     tau = copula.kendall_tau()
-    assert_allclose(fitted.kendall_tau(), tau, atol=0.05 * (1 - np.min(np.abs(tau))) + 0.001)
+    assert_allclose(
+        fitted.kendall_tau(), tau, atol=0.05 * (1 - np.min(np.abs(tau))) + 0.001
+    )
     if hasattr(copula, "df") and np.min(tau) < 0.9:
         assert fitted.df_ == pytest.approx(copula.df, rel=0.3)
 
@@ -162,7 +170,11 @@ def test_parameter_recovery(copula, method):
 def test_likelihood_fit_is_a_maximum(copula):
     draws = copula.rvs(400, random_state=6)
     fitted = unfitted(copula, margins="uniform").fit(draws)
-    best = {n: getattr(fitted, n + "_") for n in ("theta", "corr", "df") if hasattr(copula, n)}
+    best = {
+        n: getattr(fitted, n + "_")
+        for n in ("theta", "corr", "df")
+        if hasattr(copula, n)
+    }
     assert fitted.score(draws) >= copula.score(draws)
     for name, factor in itertools.product(best, (1 - 1e-5, 1 + 1e-5)):
         moved = best[name] * factor
@@ -180,7 +192,9 @@ def test_integer_weights_equal_repeated_rows(copula, method):
     repeated = X.repeat(weights, axis=0)
     with_weights = unfitted(copula, method=method).fit(X, sample_weight=weights)
     with_repeats = unfitted(copula, method=method).fit(repeated)
-    assert_allclose(with_weights.score_samples(X), with_repeats.score_samples(X), atol=1e-7)
+    assert_allclose(
+        with_weights.score_samples(X), with_repeats.score_samples(X), atol=1e-7
+    )
     assert with_weights.aic(X, weights) == pytest.approx(with_repeats.aic(repeated))
     assert with_weights.bic(X, weights) == pytest.approx(with_repeats.bic(repeated))
 
@@ -199,10 +213,18 @@ def test_closed_cube(copula):
     values = [0, 1e-300, 0.4, 1 - 1e-16, 1][:: 1 if copula.dim == 2 else 2]
     points = np.array(list(itertools.product(values, repeat=copula.dim)))
     assert not np.isnan(copula.logpdf(points)).any()
-    for method in ("conditional_cdf", "conditional_ppf", "rosenblatt", "inverse_rosenblatt"):
+    for method in (
+        "conditional_cdf",
+        "conditional_ppf",
+        "rosenblatt",
+        "inverse_rosenblatt",
+    ):
         result = getattr(copula, method)(points)
         assert np.all((result >= 0) & (result <= 1)), method
-    for probability, sides in [(copula.cdf(points), points), (copula.sf(points), 1 - points)]:
+    for probability, sides in [
+        (copula.cdf(points), points),
+        (copula.sf(points), 1 - points),
+    ]:
         assert np.all((probability >= 0) & (probability <= sides.min(axis=1)))
         exact = (sides.min(axis=1) == 0) | ((sides < 1).sum(axis=1) < 2)
         exact &= ~np.isin(points, [1e-300]).any(axis=1)
@@ -214,12 +236,16 @@ def test_gradient_used_by_joint_fits(copula):
     law = copula._law()
     scores = stats.norm.ppf(copula.rvs(10, random_state=9))
     for column, step in enumerate(1e-6 * np.eye(copula.dim)):
-        rise = law.logpdf(ScorePoints(scores + step)) - law.logpdf(ScorePoints(scores - step))
+        rise = law.logpdf(ScorePoints(scores + step)) - law.logpdf(
+            ScorePoints(scores - step)
+        )
         gradient = law.score_gradient(ScorePoints(scores))[:, column]
         assert_allclose(gradient, rise / 2e-6, rtol=1e-4, atol=1e-4)
 
 
 @pytest.mark.parametrize("copula", members([0.5], (2,), (0, 180)))
 def test_density_is_finite_far_beyond_float_tails(copula):
-    scores = np.array(list(itertools.product([-1e100, -1e6, -50, 0.3, 50, 1e6], repeat=2)))
+    scores = np.array(
+        list(itertools.product([-1e100, -1e6, -50, 0.3, 50, 1e6], repeat=2))
+    )
     assert np.isfinite(copula._law().logpdf(ScorePoints(scores))).all()

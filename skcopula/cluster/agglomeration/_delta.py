@@ -38,7 +38,9 @@ class DeltaSimilarity:
         for index, column in enumerate(X.T):
             margin, levels = EmpiricalMargin.learn(column, weights)
             self._heights[index] = 1 - levels
-            self._spans[index] = np.interp(column, margin.values, margin.highest - margin.lowest)
+            self._spans[index] = np.interp(
+                column, margin.values, margin.highest - margin.lowest
+            )
         self._tied = self._spans.any(axis=1)
         self._singles = (1 - (1 - self._heights) ** 2 - self._spans**2 / 12) / 2
 
@@ -47,13 +49,18 @@ class DeltaSimilarity:
         return reduce(np.multiply, (self._factor(column, rows) for column in group))
 
     def _factor(self, column: int, rows: slice) -> Floats:
-        mine, theirs = self._heights[column, rows, None], self._heights[column, rows.start :]
+        mine, theirs = (
+            self._heights[column, rows, None],
+            self._heights[column, rows.start :],
+        )
         factor = np.minimum(mine, theirs)
         if self._tied[column]:
             factor -= (mine == theirs) * self._spans[column, rows, None] / 6
         return factor
 
-    def _sum_over_pairs(self, term: Callable[[slice, Floats], Floats], row_size: int) -> Floats:
+    def _sum_over_pairs(
+        self, term: Callable[[slice, Floats], Floats], row_size: int
+    ) -> Floats:
         """Add ``term(rows, pair weights)`` over the blocks of the upper triangle."""
 
         def block_total(rows: slice) -> Floats:
@@ -61,29 +68,47 @@ class DeltaSimilarity:
             pair_weights[:, rows.stop - rows.start :] *= 2  # for the lower triangle
             return term(rows, pair_weights)
 
-        parallel = Parallel(n_jobs=self._n_jobs, prefer="threads", return_as="generator")
-        blocks = row_blocks(len(self._shares), row_size * len(self._shares), budget=2**19)
+        parallel = Parallel(
+            n_jobs=self._n_jobs, prefer="threads", return_as="generator"
+        )
+        blocks = row_blocks(
+            len(self._shares), row_size * len(self._shares), budget=2**19
+        )
         return np.asarray(sum(parallel(delayed(block_total)(rows) for rows in blocks)))
 
     def of_pairs(self) -> Floats:
         n_columns = len(self._heights)
 
         def products(rows: slice, pair_weights: Floats) -> Floats:
-            kernels = np.array([self._kernel([j], rows).ravel() for j in range(n_columns)])
+            kernels = np.array(
+                [self._kernel([j], rows).ravel() for j in range(n_columns)]
+            )
             kernels *= np.sqrt(pair_weights.ravel())
             return kernels @ kernels.T
 
         doubles = self._sum_over_pairs(products, n_columns)
         singles = (self._singles * self._shares) @ self._singles.T
-        return _size_factor(2) * np.maximum(doubles - 2 * singles + 1 / 9, 0.0) / LARGEST_DELTA
+        return (
+            _size_factor(2)
+            * np.maximum(doubles - 2 * singles + 1 / 9, 0.0)
+            / LARGEST_DELTA
+        )
 
     def to_others(self, group: list[int], others: list[list[int]]) -> Floats:
         def products(rows: slice, pair_weights: Floats) -> Floats:
             weighted = pair_weights * self._kernel(group, rows)
-            return np.array([np.vdot(weighted, self._kernel(other, rows)) for other in others])
+            return np.array(
+                [np.vdot(weighted, self._kernel(other, rows)) for other in others]
+            )
 
         unions = [group + other for other in others]
-        singles = np.array([self._singles[union].prod(axis=0) @ self._shares for union in unions])
+        singles = np.array(
+            [self._singles[union].prod(axis=0) @ self._shares for union in unions]
+        )
         dims = np.array([len(union) for union in unions])
         integrals = self._sum_over_pairs(products, 8) - 2 * singles + 3.0**-dims
-        return np.array(list(map(_size_factor, dims))) * np.maximum(integrals, 0.0) / LARGEST_DELTA
+        return (
+            np.array(list(map(_size_factor, dims)))
+            * np.maximum(integrals, 0.0)
+            / LARGEST_DELTA
+        )

@@ -115,29 +115,42 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
         self.n_jobs = n_jobs
 
     def _check_parameters(self, n_columns: int, weights: Floats) -> None:
-        check.check_option("linkage", self.linkage, ("auto", "spectral", *trees.SCIPY_LINKAGES, "delta", "joint"))
+        check.check_option(
+            "linkage",
+            self.linkage,
+            ("auto", "spectral", *trees.SCIPY_LINKAGES, "delta", "joint"),
+        )
         check.check_option("pooling", self.pooling, POOLINGS)
         if not callable(self.measure):
             check.check_option("measure", self.measure, ("auto", *MEASURES))
         elif np.ptp(weights) > 0:
-            raise ValueError("A callable measure cannot take sample_weight; repeat the rows instead.")
+            raise ValueError(
+                "A callable measure cannot take sample_weight; repeat the rows instead."
+            )
         allowed = {"delta": ("auto", "hoeffding"), "joint": ("auto",)}.get(self.linkage)
         if allowed and self.measure not in allowed:
-            raise ValueError(f'linkage={self.linkage!r} has its own measure; leave measure="auto".')
+            raise ValueError(
+                f'linkage={self.linkage!r} has its own measure; leave measure="auto".'
+            )
         if (self.n_clusters is None) == (self.distance_threshold is None):
             raise ValueError(
                 "Give either n_clusters or distance_threshold, and set the other to None."
             )
         if self.n_clusters is None:
             check.check_real("distance_threshold", self.distance_threshold, 0, np.inf)
-        elif self.n_clusters != "auto" and check.check_integer("n_clusters", self.n_clusters, 1) > n_columns:
+        elif (
+            self.n_clusters != "auto"
+            and check.check_integer("n_clusters", self.n_clusters, 1) > n_columns
+        ):
             raise ValueError(
                 f"n_clusters={self.n_clusters} is more than the {n_columns} feature(s) of X. "
                 "Ask for fewer clusters."
             )
 
     @check.all_or_nothing
-    def fit(self, X: Table, y: Any = None, sample_weight: Any = None) -> CopulaAgglomeration:
+    def fit(
+        self, X: Table, y: Any = None, sample_weight: Any = None
+    ) -> CopulaAgglomeration:
         """Build the tree of columns, and cut it.
 
         Parameters
@@ -153,13 +166,19 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
         -------
         self
         """
-        X, weights = check.drop_weightless(*check.check_training_rows(self, X, sample_weight))
+        X, weights = check.drop_weightless(
+            *check.check_training_rows(self, X, sample_weight)
+        )
         self._check_parameters(X.shape[1], weights)
         names = check.column_names(self)
-        constant = check.check_variation(X, names, "It joins the first cluster, but is never pooled.")
+        constant = check.check_variation(
+            X, names, "It joins the first cluster, but is never pooled."
+        )
         varying = np.flatnonzero(~constant)
         labels = [check.name_column(int(j), names) for j in varying]
-        tree, similarity = self._grow(X[:, varying] if constant.any() else X, weights, labels)
+        tree, similarity = self._grow(
+            X[:, varying] if constant.any() else X, weights, labels
+        )
 
         self.similarity_ = np.eye(X.shape[1])
         self.similarity_[np.ix_(varying, varying)] = similarity
@@ -171,14 +190,20 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
         if self.distance_threshold is not None:
             self.n_clusters_ = trees.count_below(tree, self.distance_threshold)
         elif isinstance(self.n_clusters, str | None):
-            self.n_clusters_ = trees.count_by_modularity(tree, similarity, weights.sum())
+            self.n_clusters_ = trees.count_by_modularity(
+                tree, similarity, weights.sum()
+            )
         else:
             self.n_clusters_ = int(self.n_clusters)
         self.labels_ = trees.cut(self.linkage_matrix_, self.n_clusters_)
 
-        clusters = [np.flatnonzero(self.labels_ == label) for label in range(self.n_clusters_)]
+        clusters = [
+            np.flatnonzero(self.labels_ == label) for label in range(self.n_clusters_)
+        ]
         clusters = [m if constant[m].all() else m[~constant[m]] for m in clusters]
-        self.medoids_ = np.array([medoid_of(members, self.similarity_) for members in clusters])
+        self.medoids_ = np.array(
+            [medoid_of(members, self.similarity_) for members in clusters]
+        )
         self._pools = [
             ScorePool.learn(X, weights, members, medoid, self.pooling)
             for members, medoid in zip(clusters, self.medoids_, strict=True)
@@ -186,7 +211,9 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
         ]
         return self
 
-    def _grow(self, X: Floats, weights: Floats, labels: Sequence[str]) -> tuple[Floats, Floats]:
+    def _grow(
+        self, X: Floats, weights: Floats, labels: Sequence[str]
+    ) -> tuple[Floats, Floats]:
         """Return the tree of columns that all vary, and their similarities."""
         if X.shape[1] == 1:
             return np.empty((0, 4)), np.ones((1, 1))
@@ -197,12 +224,16 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
         if callable(self.measure):
             similarity = _apply_to_pairs(self.measure, X, labels, self.n_jobs)
         else:
-            similarity = MEASURES["cosine" if self.measure == "auto" else self.measure](X, weights)
+            similarity = MEASURES["cosine" if self.measure == "auto" else self.measure](
+                X, weights
+            )
         similarity = (similarity + similarity.T) / 2
         np.fill_diagonal(similarity, 1.0)
         if self.linkage in trees.SCIPY_LINKAGES:
             return trees.scipy_tree(similarity, self.linkage), similarity
-        return trees.scipy_tree(trees.spectral_similarity(similarity), "average"), similarity
+        return trees.scipy_tree(
+            trees.spectral_similarity(similarity), "average"
+        ), similarity
 
     def transform(self, X: Table) -> Floats:
         """Reduce each cluster of columns to one, as ``pooling`` says.
@@ -239,13 +270,19 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
         if not self._pools:
             return names[self.medoids_]
         prefix = type(self).__name__.lower()
-        return np.array([f"{prefix}{label}" for label in range(self.n_clusters_)], dtype=object)
+        return np.array(
+            [f"{prefix}{label}" for label in range(self.n_clusters_)], dtype=object
+        )
 
 
-def _apply_to_pairs(measure: Measure, X: Floats, labels: Sequence[str], n_jobs: int | None) -> Floats:
+def _apply_to_pairs(
+    measure: Measure, X: Floats, labels: Sequence[str], n_jobs: int | None
+) -> Floats:
     pairs = list(zip(*np.triu_indices(X.shape[1], 1), strict=True))
     # Copies keep the function from changing the user's table.
-    values = Parallel(n_jobs=n_jobs)(delayed(measure)(X[:, i].copy(), X[:, j].copy()) for i, j in pairs)
+    values = Parallel(n_jobs=n_jobs)(
+        delayed(measure)(X[:, i].copy(), X[:, j].copy()) for i, j in pairs
+    )
     similarity = np.eye(X.shape[1])
     for (i, j), value in zip(pairs, values, strict=True):
         name = f"The result of measure for {labels[i]} and {labels[j]}"

@@ -44,7 +44,9 @@ class _Embedding:
         self.norm = np.sqrt(max(self.covariance(self), 1e-300))
 
     def covariance(self, other: "_Embedding") -> float:
-        return float(np.sum((self.features @ other.features.T) ** 2) - self.own @ other.own)
+        return float(
+            np.sum((self.features @ other.features.T) ** 2) - self.own @ other.own
+        )
 
     def dependence(self, other: "_Embedding") -> float:
         return min(max(self.covariance(other) / self.norm / other.norm, 0.0), 1.0)
@@ -74,7 +76,9 @@ class JointSimilarity:
             pairs[i, j] = pairs[j, i] = singles[i].dependence(singles[j])
         for triple in self._candidate_triples(pairs):
             i, j, k = triple
-            gain = self._embed([i, j]).dependence(singles[k]) - max(pairs[i, k], pairs[j, k])
+            gain = self._embed([i, j]).dependence(singles[k]) - max(
+                pairs[i, k], pairs[j, k]
+            )
             block = np.ix_(triple, triple)
             self._synergy[block] = np.maximum(self._synergy[block], gain)
         return np.sqrt(np.maximum(pairs, self._synergy))
@@ -82,16 +86,24 @@ class JointSimilarity:
     def _candidate_triples(self, pairs: Floats) -> list[list[int]]:
         """For each column, find the two later ones with which it interacts most."""
         n_terms, shares = 4, self._weights / self._weights.sum()
-        features = rank_features(self._X, self._weights, partial(cosines, n_terms=n_terms, decay=0.0))
+        features = rank_features(
+            self._X, self._weights, partial(cosines, n_terms=n_terms, decay=0.0)
+        )
         unrelated, triples = pairs < _EVIDENT**2, []
         for first in range(len(pairs)):
             later = first + np.flatnonzero(unrelated[first, first:])
             allowed = unrelated[np.ix_(later, later)]
             if allowed.any():
                 flat = features[later].reshape(-1, len(shares))
-                squares = sum(((flat * (shares * term)) @ flat.T) ** 2 for term in features[first])
-                strength = np.reshape(squares, (len(later), n_terms, -1, n_terms)).sum(axis=(1, 3))
-                best = np.unravel_index((strength * allowed).round(10).argmax(), allowed.shape)
+                squares = sum(
+                    ((flat * (shares * term)) @ flat.T) ** 2 for term in features[first]
+                )
+                strength = np.reshape(squares, (len(later), n_terms, -1, n_terms)).sum(
+                    axis=(1, 3)
+                )
+                best = np.unravel_index(
+                    (strength * allowed).round(10).argmax(), allowed.shape
+                )
                 triples.append([first, *sorted(later[list(best)].tolist())])
         return triples
 
@@ -100,7 +112,10 @@ class JointSimilarity:
         merged = self._embeddings[tuple(group)] = self._embed(sorted(group))
         return np.sqrt(
             [
-                max(merged.dependence(self._embeddings[tuple(other)]), self._synergy[np.ix_(group, other)].max())
+                max(
+                    merged.dependence(self._embeddings[tuple(other)]),
+                    self._synergy[np.ix_(group, other)].max(),
+                )
                 for other in others
             ]
         )

@@ -35,13 +35,19 @@ class ScorePool:
         margins, levels = learn_margins(X[:, members], weights)
         scores = special.ndtri(levels)
         scores -= np.average(scores, axis=0, weights=weights)
-        axis = np.linalg.svd(scores * np.sqrt(weights)[:, None], full_matrices=False)[2][0]
+        axis = np.linalg.svd(scores * np.sqrt(weights)[:, None], full_matrices=False)[
+            2
+        ][0]
         if axis[members == medoid][0] < 0:
             axis = -axis
         # The first component's signs are those on which the columns agree best.
-        loadings = axis if pooling == "pca" else np.where(axis < -1e-12, -1, 1) / len(members)
+        loadings = (
+            axis if pooling == "pca" else np.where(axis < -1e-12, -1, 1) / len(members)
+        )
         return cls(members, margins, loadings)
 
     def __call__(self, X: Floats) -> Floats:
         """Return the pooled value of each row."""
-        return special.ndtri(to_levels(self.margins, X[:, self.members])) @ self.loadings
+        return (
+            special.ndtri(to_levels(self.margins, X[:, self.members])) @ self.loadings
+        )

@@ -10,7 +10,15 @@ from scipy.spatial.distance import squareform
 
 from skcopula._typing import Floats, Integers, Mask
 
-SCIPY_LINKAGES = ("single", "complete", "average", "weighted", "centroid", "median", "ward")
+SCIPY_LINKAGES = (
+    "single",
+    "complete",
+    "average",
+    "weighted",
+    "centroid",
+    "median",
+    "ward",
+)
 # Just below one, so that columns which are all equally alike stay in one cluster.
 _RESOLUTION = 0.9
 
@@ -44,7 +52,9 @@ def spectral_similarity(similarity: Floats) -> Floats:
     # A column resembles itself as much as its nearest neighbour. The floor keeps chance
     # resemblances of an unrelated column from being scaled up to real ones.
     nearest = affinity.max(axis=1)
-    np.fill_diagonal(affinity, np.maximum(nearest, max(np.median(nearest), nearest.mean(), 1e-9) / 2))
+    np.fill_diagonal(
+        affinity, np.maximum(nearest, max(np.median(nearest), nearest.mean(), 1e-9) / 2)
+    )
     roots = np.sqrt(affinity.sum(axis=1))
     values, vectors = np.linalg.eigh(affinity / np.outer(roots, roots))
     values[-1] = max(values[-2], 1e-3)
@@ -95,7 +105,9 @@ def attach_constants(tree: Floats, constant: Mask) -> Floats:
     sizes = [1] * n_columns
     for left, right, _ in merges:
         sizes.append(sizes[left] + sizes[right])
-    return np.column_stack([np.reshape(merges, (-1, 3)), sizes[n_columns:]]).astype(float)
+    return np.column_stack([np.reshape(merges, (-1, 3)), sizes[n_columns:]]).astype(
+        float
+    )
 
 
 def cut(tree: Floats, n_clusters: int) -> Integers:
@@ -128,6 +140,8 @@ def count_by_modularity(tree: Floats, similarity: Floats, n_rows: float) -> int:
     members, gains = [[column] for column in range(len(links))], [0.0]
     for left, right in tree[:, :2].astype(int):
         # The small charge keeps a column without any link from joining for free.
-        gains.append(links[np.ix_(members[left], members[right])].sum() - 1e-3 * degrees.mean())
+        gains.append(
+            links[np.ix_(members[left], members[right])].sum() - 1e-3 * degrees.mean()
+        )
         members.append(members[left] + members[right])
     return len(links) - int(np.cumsum(gains).argmax())

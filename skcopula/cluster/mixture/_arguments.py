@@ -23,10 +23,19 @@ MOST_AUTOMATIC_COMPONENTS = 12
 def component_counts(n_components: Any, n_distinct: int, fewest: int) -> list[int]:
     """Return the numbers of components to try, of which none is below ``fewest``."""
     if specification.is_auto(n_components):
-        return list(range(fewest, max(min(MOST_AUTOMATIC_COMPONENTS, n_distinct // 2), fewest) + 1))
-    several = isinstance(n_components, range | list | tuple | np.ndarray) and len(n_components)
+        return list(
+            range(
+                fewest, max(min(MOST_AUTOMATIC_COMPONENTS, n_distinct // 2), fewest) + 1
+            )
+        )
+    several = isinstance(n_components, range | list | tuple | np.ndarray) and len(
+        n_components
+    )
     counts = sorted(
-        {check.check_integer("n_components", count, 1) for count in (n_components if several else [n_components])}
+        {
+            check.check_integer("n_components", count, 1)
+            for count in (n_components if several else [n_components])
+        }
     )
     if counts[-1] > n_distinct:
         raise ValueError(
@@ -49,7 +58,9 @@ def check_labels(name: str, labels: Any, n_rows: int) -> Integers:
     if not (
         values.shape == (n_rows,)
         and values.dtype.kind in "biuf"
-        and np.all(np.isfinite(values) & (values == np.floor(values)) & (values >= UNKNOWN))
+        and np.all(
+            np.isfinite(values) & (values == np.floor(values)) & (values >= UNKNOWN)
+        )
     ):
         raise ValueError(
             f"{name} must hold a component number from 0 for each of the {n_rows} rows, "
@@ -59,56 +70,89 @@ def check_labels(name: str, labels: Any, n_rows: int) -> Integers:
 
 
 def build_menu(
-    copula: Any, margins: Any, rows: Rows, varying: Mask, names: Sequence[Any] | None, shared: bool | str
+    copula: Any,
+    margins: Any,
+    rows: Rows,
+    varying: Mask,
+    names: Sequence[Any] | None,
+    shared: bool | str,
 ) -> Menu:
     """Return the components' options for the columns that vary."""
     kept = np.flatnonzero(varying)
     wanted = specification.spread_over_columns(margins, len(varying), names)
     labels = [int(j) if names is None else names[j] for j in kept]
     columns = specification.describe_columns(rows.X, rows.weights, labels)
-    families = specification.families_of([wanted[j] for j in kept], rows.X, columns, whole_columns=shared is True)
+    families = specification.families_of(
+        [wanted[j] for j in kept], rows.X, columns, whole_columns=shared is True
+    )
     if specification.is_auto(copula):
         return Menu(columns, families, None)
     if isinstance(copula, list | tuple):
         check_candidates("copula", copula)
     candidates = copula if isinstance(copula, list | tuple) else [copula]
-    return Menu(columns, families, [check_copula(item, len(kept)) for item in candidates])
+    return Menu(
+        columns, families, [check_copula(item, len(kept)) for item in candidates]
+    )
 
 
 def first_responsibilities(
-    init: Any, weights_init: Any, counts: list[int], X: Floats, weights: Floats, rows: Rows, index: Integers
+    init: Any,
+    weights_init: Any,
+    counts: list[int],
+    X: Floats,
+    weights: Floats,
+    rows: Rows,
+    index: Integers,
 ) -> str | Floats:
     """Return a named method, or the responsibilities that ``init`` gives ``rows``.
 
     ``X`` and ``weights`` are the table as given; ``index`` maps its rows of positive
     weight to ``rows``.
     """
-    from_components = isinstance(init, list | tuple) and any(isinstance(item, JointDistribution) for item in init)
+    from_components = isinstance(init, list | tuple) and any(
+        isinstance(item, JointDistribution) for item in init
+    )
     if weights_init is not None and not from_components:
         raise ValueError("weights_init needs init to be a list of JointDistributions.")
     if isinstance(init, str) or init is None:
         check.check_option("init", init, INITS)
         return str(init)
     if len(counts) > 1:
-        raise ValueError("A given init needs a single n_components, not several to try.")
+        raise ValueError(
+            "A given init needs a single n_components, not several to try."
+        )
     (n_components,), kept = counts, weights > 0
     if from_components:
-        if len(init) != n_components or not all(isinstance(item, JointDistribution) for item in init):
-            raise ValueError(f"init must list one JointDistribution for each of the {n_components} components.")
+        if len(init) != n_components or not all(
+            isinstance(item, JointDistribution) for item in init
+        ):
+            raise ValueError(
+                f"init must list one JointDistribution for each of the {n_components} components."
+            )
         log_joint = np.empty((n_components, len(rows.X)))
         log_joint[:, index] = [component.logpdf(X[kept]) for component in init]
         if weights_init is not None:
-            proportions = check.check_proportions("weights_init", weights_init, n_components)
+            proportions = check.check_proportions(
+                "weights_init", weights_init, n_components
+            )
             log_joint += log_or_minus_inf(proportions)[:, None]
         responsibilities, _ = rows.posterior(log_joint)
     else:
         labels = check_labels("init", init, len(X))[kept]
         if labels.max() >= n_components:
-            raise ValueError(f"init holds the label {labels.max()}, but n_components={n_components}.")
+            raise ValueError(
+                f"init holds the label {labels.max()}, but n_components={n_components}."
+            )
         votes = one_hot(labels, n_components) * weights[kept]
-        responsibilities = np.array([np.bincount(index, vote) for vote in votes]) / rows.weights
-        responsibilities = np.where(rows.known == UNKNOWN, responsibilities, one_hot(rows.known, n_components))
+        responsibilities = (
+            np.array([np.bincount(index, vote) for vote in votes]) / rows.weights
+        )
+        responsibilities = np.where(
+            rows.known == UNKNOWN, responsibilities, one_hot(rows.known, n_components)
+        )
     empty = np.flatnonzero(responsibilities.sum(axis=1) == 0)
     if len(empty):
-        raise ValueError(f"init gives no rows to component {empty[0]}; every component needs some.")
+        raise ValueError(
+            f"init gives no rows to component {empty[0]}; every component needs some."
+        )
     return responsibilities

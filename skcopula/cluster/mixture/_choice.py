@@ -10,7 +10,11 @@ import numpy as np
 from skcopula._joint_model import Scored, ascend
 from skcopula._typing import Floats
 from skcopula.base import BaseCopula
-from skcopula.cluster.mixture._components import Component, FreeComponent, PooledComponent
+from skcopula.cluster.mixture._components import (
+    Component,
+    FreeComponent,
+    PooledComponent,
+)
 from skcopula.cluster.mixture._contest import ROUGH, Contest, Leaning, is_archimedean
 from skcopula.margins._column import Column
 from skcopula.margins._johnson import JohnsonFamily, JohnsonMargin, johnson_margins
@@ -41,7 +45,9 @@ class Menu:
     @property
     def is_automatic(self) -> bool:
         """Whether everything is left to the library, pooled components included."""
-        return self.copulas is None and all(isinstance(f, JohnsonFamily) for f in self.families)
+        return self.copulas is None and all(
+            isinstance(f, JohnsonFamily) for f in self.families
+        )
 
     @property
     def has_choices(self) -> bool:
@@ -65,13 +71,18 @@ class Choice:
     def best(self, incumbent: Component | None, n_components: int) -> Component:
         """Return the best free component, or the incumbent if that is no worse."""
         # A handful of rows cannot justify leaving the pool.
-        if isinstance(incumbent, PooledComponent) and self.weights.sum() < 10 + 3 * self.X.shape[1]:
+        if (
+            isinstance(incumbent, PooledComponent)
+            and self.weights.sum() < 10 + 3 * self.X.shape[1]
+        ):
             return incumbent
         families, separate, alternatives = self._separate_margins()
         contenders = [
             fit
             for margins in self._margin_sets(separate)
-            for fit in Contest(margins, self.X, self.weights, self.price).run(self.menu.copulas, self.leaning)
+            for fit in Contest(margins, self.X, self.weights, self.price).run(
+                self.menu.copulas, self.leaning
+            )
         ]
         contenders.sort(key=self._merit, reverse=True)
         if not self.menu.has_choices:
@@ -82,13 +93,20 @@ class Choice:
         finalists = sorted(leaders.values(), key=self._merit, reverse=True)[:2]
         finalists = [self._polished(fit) for fit in finalists]
         winner = max(finalists, key=self._merit)
-        winner = max([winner, *self._with_powers(leaders.values(), winner, families)], key=self._merit)
+        winner = max(
+            [winner, *self._with_powers(leaders.values(), winner, families)],
+            key=self._merit,
+        )
         winner = self._swap_margins(winner, families, alternatives)
-        if incumbent is not None and not self._displaces(winner, incumbent, n_components):
+        if incumbent is not None and not self._displaces(
+            winner, incumbent, n_components
+        ):
             return incumbent
         return FreeComponent(winner.model, tuple(families))
 
-    def _displaces(self, winner: Scored, incumbent: Component, n_components: int) -> bool:
+    def _displaces(
+        self, winner: Scored, incumbent: Component, n_components: int
+    ) -> bool:
         current = Scored.of(incumbent.model, self.X, self.weights, ROUGH)
         count = incumbent.count_parameters(n_components)
         lead = self._merit(winner) - self._merit(current, count)
@@ -112,7 +130,11 @@ class Choice:
         merit = fit.log_likelihood - self.price * count
         if self.menu.is_automatic:
             noise = LEAST_NOISE + np.array(
-                [m.rounding_variance(x) for m, x in zip(model.margins, self.X.T, strict=True) if isinstance(m, JohnsonMargin)]
+                [
+                    m.rounding_variance(x)
+                    for m, x in zip(model.margins, self.X.T, strict=True)
+                    if isinstance(m, JohnsonMargin)
+                ]
             )
             slopes = model.copula.law.score_gradient(fit.points) - fit.points.scores
             merit -= 0.5 * self.weights @ (noise.T * slopes**2).sum(axis=1)
@@ -126,49 +148,89 @@ class Choice:
         It matters where a copula ties the columns together in one tail, so beside the
         winner, the two best Archimedean contenders get it.
         """
-        others = [fit for fit in contenders if is_archimedean(fit) and _outline(fit)[0] != _outline(winner)[0]]
-        for fit in [winner, *sorted(others, key=self._merit, reverse=True)[: 2 - is_archimedean(winner)]]:
+        if self.X.shape[1] > _MOST_POWER_COLUMNS:
+            return
+        reach = winner.log_likelihood - 0.1 * self.weights.sum()
+        others = [
+            fit
+            for fit in contenders
+            if is_archimedean(fit)
+            and fit.log_likelihood > reach
+            and _outline(fit)[0] != _outline(winner)[0]
+        ]
+        for fit in [
+            winner,
+            *sorted(others, key=self._merit, reverse=True)[
+                : 2 - is_archimedean(winner)
+            ],
+        ]:
             margins = [
-                PowerMargin.near(margin) if isinstance(family, JohnsonFamily) else margin
+                PowerMargin.near(margin)
+                if isinstance(family, JohnsonFamily)
+                else margin
                 for family, margin in zip(families, fit.model.margins, strict=True)
             ]
-            if any(isinstance(margin, PowerMargin) for margin in margins) and len(margins) <= _MOST_POWER_COLUMNS:
-                yield self._polished(fit.with_margins(margins, self.X, self.weights), 12)
+            if any(isinstance(margin, PowerMargin) for margin in margins):
+                yield self._polished(
+                    fit.with_margins(margins, self.X, self.weights), 12
+                )
 
     def _polished(self, fit: Scored, n_steps: int = 4) -> Scored:
-        climbed, _ = ascend(fit, self.X, self.weights, n_steps, tolerance=1e-4)
+        climbed, _ = ascend(
+            fit,
+            self.X,
+            self.weights,
+            n_steps,
+            tolerance=max(3e-4, 0.5 / self.weights.sum()),
+        )
         return max((fit, climbed), key=self._merit)
 
     def _separate_margins(
         self,
-    ) -> tuple[list[MarginFamily], list[Margin | None], list[list[tuple[MarginFamily, Margin]]]]:
+    ) -> tuple[
+        list[MarginFamily], list[Margin | None], list[list[tuple[MarginFamily, Margin]]]
+    ]:
         """Fit each margin but the automatic ones by itself; keep runners-up too."""
         families, margins, alternatives = [], [], []
         for family, x in zip(self.menu.families, self.X.T, strict=True):
-            fits = family.fit_all(x, self.weights) if isinstance(family, ChoiceFamily) else []
+            fits = (
+                family.fit_all(x, self.weights)
+                if isinstance(family, ChoiceFamily)
+                else []
+            )
             families.append(fits[0][0] if fits else family)
             automatic = isinstance(family, JohnsonFamily)
-            margins.append(None if automatic else fits[0][1] if fits else family.fit(x, self.weights))
+            margins.append(
+                None
+                if automatic
+                else fits[0][1]
+                if fits
+                else family.fit(x, self.weights)
+            )
             alternatives.append(fits[1:])
         return families, margins, alternatives
 
-    def _margin_sets(
-        self, given: list[Margin | None]
-    ) -> Iterator[list[Margin]]:
+    def _margin_sets(self, given: list[Margin | None]) -> Iterator[list[Margin]]:
         """Fill in the automatic margins: shaped one by one, and shaped jointly."""
         automatic = [column for column, margin in enumerate(given) if margin is None]
         if not automatic:
             yield [margin for margin in given if margin is not None]
             return
         columns = [self.menu.columns[column] for column in automatic]
-        warped = StandardTable.of(self.X[:, automatic], self.weights, columns).unwarped()
+        warped = StandardTable.of(
+            self.X[:, automatic], self.weights, columns
+        ).unwarped()
         enough_rows = 1 < len(automatic) < self.weights.sum() / 2
         for pooling in (INDEPENDENT, Pooling())[: 1 + enough_rows]:
             earlier = warped.shapes
-            warped = ShapeProblem(self.weights[None], pooling).select(warped, self.price)
+            warped = ShapeProblem(self.weights[None], pooling).select(
+                warped, self.price
+            )
             if pooling is INDEPENDENT or earlier.any() or warped.shapes.any():
                 _, means, covariances = warped.moments(self.weights[None])
-                shaped = iter(johnson_margins(warped, means[0], np.diag(covariances[0])))
+                shaped = iter(
+                    johnson_margins(warped, means[0], np.diag(covariances[0]))
+                )
                 yield [margin or next(shaped) for margin in given]
 
     def _swap_margins(
@@ -190,5 +252,7 @@ class Choice:
 
 def _outline(fit: Scored) -> tuple[str, list[tuple[str, int]]]:
     """Return what identifies a choice, whatever its parameters' values."""
-    margins = [(margin.name, len(margin._coordinates())) for margin in fit.model.margins]
+    margins = [
+        (margin.name, len(margin._coordinates())) for margin in fit.model.margins
+    ]
     return repr(fit.model.copula.family), margins

@@ -51,7 +51,9 @@ class FreeComponent(Component):
         if any(family.refits_directly for family in self.families):
             margins = [
                 family.fit(x, weights) if family.refits_directly else margin
-                for family, margin, x in zip(self.families, self.model.margins, X.T, strict=True)
+                for family, margin, x in zip(
+                    self.families, self.model.margins, X.T, strict=True
+                )
             ]
             best = _likelier(best, best.with_margins(margins, X, weights))
         best, _ = ascend(best, X, weights, n_steps=1, tolerance=tol / 100)
@@ -103,18 +105,25 @@ class PooledComponent(Component):
             fit.pooling.rows,
             count_pooled(fit.pooling, len(means.T)),
         )
-        return [prior.update(*moments) for moments in zip(sizes, means, covariances, strict=True)]
+        return [
+            prior.update(*moments)
+            for moments in zip(sizes, means, covariances, strict=True)
+        ]
 
     def improved(self, X: Floats, weights: Floats, tol: float) -> Component:
         warped = WarpedTable(self.prior.frame.for_rows(X), self.prior.shapes)
-        proposal = self.prior.update(*(part[0] for part in warped.moments(weights[None])))
+        proposal = self.prior.update(
+            *(part[0] for part in warped.moments(weights[None]))
+        )
         gain = weights @ (proposal.model.logpdf(X) - self.model.logpdf(X))
         return proposal if gain >= 0 else self
 
     def count_parameters(self, n_sharing: int) -> float:
         dim = len(self.model.margins)
         own = dim + (1 - self.share) * dim * (dim + 1) / 2
-        common = self.share * self.prior.n_parameters + np.count_nonzero(self.prior.shapes)
+        common = self.share * self.prior.n_parameters + np.count_nonzero(
+            self.prior.shapes
+        )
         return float(own + common / n_sharing)
 
 
@@ -140,7 +149,9 @@ class _Prior:
             attributes = {"corr_": corr.copy(), "shrinkage_": share}
             count = (1 - share) * dim * (dim - 1) / 2
             copula = Estimate(GaussianLaw(corr), count, GaussianCopula(), attributes)
-        margins = johnson_margins(WarpedTable(self.frame, self.shapes), mean, np.diag(covariance))
+        margins = johnson_margins(
+            WarpedTable(self.frame, self.shapes), mean, np.diag(covariance)
+        )
         return PooledComponent(JointModel(margins, copula), self, share)
 
 

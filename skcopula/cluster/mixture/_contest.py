@@ -22,7 +22,7 @@ from skcopula.inference._selector import archimedean_candidates
 from skcopula.margins._margin import Margin
 
 # Candidates are compared on rough fits; EM refines the winner.
-ROUGH = Effort(tolerance=1e-6)
+ROUGH = Effort(tolerance=1e-5)
 # A kind of copula to take wherever it has a chance, even if another fits better.
 Leaning = Literal["student", "archimedean", None]
 
@@ -35,17 +35,23 @@ def is_archimedean(fit: Scored) -> bool:
 class Contest:
     """Copulas competing for weighted rows under given margins."""
 
-    def __init__(self, margins: list[Margin], X: Floats, weights: Floats, price: float) -> None:
+    def __init__(
+        self, margins: list[Margin], X: Floats, weights: Floats, price: float
+    ) -> None:
         self._margins, self._weights, self._price = margins, weights, price
         self._evaluated = evaluate_margins(margins, X)
 
     def _fit(self, copula: BaseCopula) -> Scored:
-        return Scored.on_points(self._margins, self._evaluated, copula, self._weights, ROUGH)
+        return Scored.on_points(
+            self._margins, self._evaluated, copula, self._weights, ROUGH
+        )
 
     def _merit(self, fit: Scored) -> float:
         return fit.log_likelihood - self._price * fit.model.n_parameters
 
-    def run(self, copulas: Sequence[BaseCopula] | None, leaning: Leaning) -> list[Scored]:
+    def run(
+        self, copulas: Sequence[BaseCopula] | None, leaning: Leaning
+    ) -> list[Scored]:
         """Return fits of the given copulas, or of the best automatic ones."""
         if copulas is not None or len(self._margins) == 1:
             return [self._fit(copula) for copula in copulas or [IndependenceCopula()]]
@@ -63,7 +69,10 @@ class Contest:
         """Fit each structure, the one with equal correlations first."""
         if len(self._margins) == 2:
             return [self._fit(GaussianCopula())]
-        copulas = [GaussianCopula(structure=name) for name in ("exchangeable", "ar1", "unstructured")]
+        copulas = [
+            GaussianCopula(structure=name)
+            for name in ("exchangeable", "ar1", "unstructured")
+        ]
         scatter = scatter_of(self._evaluated[0].scores, self._weights)
         shrinkage = round(likeliest_shrinkage(scatter, self._weights.sum()), 2)
         if shrinkage > 0.02:
@@ -75,21 +84,36 @@ class Contest:
         estimate, points = gaussian.model.copula, gaussian.points
         students = (StudentLaw(estimate.attributes["corr_"], df) for df in (6.0, 25.0))
         best = max(self._weights @ law.logpdf(points) for law in students)
-        return bool(best > self._weights @ estimate.law.logpdf(points) + self._price / 2)
+        return bool(
+            best > self._weights @ estimate.law.logpdf(points) + self._price / 2
+        )
 
     def _student(self, gaussian: Scored) -> Scored:
         settings = gaussian.model.copula.family.get_params()
-        return self._fit(StudentCopula(structure=settings["structure"], shrinkage=settings["shrinkage"]))
+        return self._fit(
+            StudentCopula(
+                structure=settings["structure"], shrinkage=settings["shrinkage"]
+            )
+        )
 
-    def _archimedeans(self, independent: Scored, equal: Scored, gaussian: Scored) -> list[Scored]:
+    def _archimedeans(
+        self, independent: Scored, equal: Scored, gaussian: Scored
+    ) -> list[Scored]:
         """Return the best three, unless equal correlations already fit badly."""
-        dim, gain = len(self._margins), max(self._merit(gaussian) - self._merit(independent), 0.0)
+        dim, gain = (
+            len(self._margins),
+            max(self._merit(gaussian) - self._merit(independent), 0.0),
+        )
         sign = np.sign(equal.model.copula.attributes["corr_"][0, 1])
-        if self._merit(gaussian) - self._merit(equal) > 0.2 * gain + self._price or (sign <= 0 and dim > 2):
+        if self._merit(gaussian) - self._merit(equal) > 0.2 * gain + self._price or (
+            sign <= 0 and dim > 2
+        ):
             return []
         # A negative Clayton would give some finite rows a density of zero.
         fits = [
-            self._fit(copula._kept_positive() if isinstance(copula, ClaytonCopula) else copula)
+            self._fit(
+                copula._kept_positive() if isinstance(copula, ClaytonCopula) else copula
+            )
             for copula in archimedean_candidates(dim, sign)
         ]
         return sorted(fits, key=self._merit, reverse=True)[:3]

@@ -54,13 +54,17 @@ class CopulaDiscriminantAnalysis(ClassifierMixin, BaseEstimator):
     True
     """
 
-    def __init__(self, *, copula: Any = "auto", margins: Any = "auto", priors: Any = None) -> None:
+    def __init__(
+        self, *, copula: Any = "auto", margins: Any = "auto", priors: Any = None
+    ) -> None:
         self.copula = copula
         self.margins = margins
         self.priors = priors
 
     @check.all_or_nothing
-    def fit(self, X: Table, y: Any, sample_weight: Any = None) -> CopulaDiscriminantAnalysis:
+    def fit(
+        self, X: Table, y: Any, sample_weight: Any = None
+    ) -> CopulaDiscriminantAnalysis:
         """Fit the distribution of each class.
 
         Parameters
@@ -83,10 +87,22 @@ class CopulaDiscriminantAnalysis(ClassifierMixin, BaseEstimator):
         check_classification_targets(y)
         self.classes_ = np.unique(y[weights > 0])
         known = np.where(weights > 0, np.searchsorted(self.classes_, y), 0)
-        mixture = CopulaMixture(len(self.classes_), copula=self.copula, margins=self.margins, tol=1e-6, random_state=0)
-        mixture.fit(values if check.column_names(X) is None else X, sample_weight=weights, known_labels=known)
+        mixture = CopulaMixture(
+            len(self.classes_),
+            copula=self.copula,
+            margins=self.margins,
+            tol=1e-6,
+            random_state=0,
+        )
+        mixture.fit(
+            values if check.column_names(X) is None else X,
+            sample_weight=weights,
+            known_labels=known,
+        )
         if self.priors is not None:
-            mixture.weights_ = check.check_proportions("priors", self.priors, len(self.classes_))
+            mixture.weights_ = check.check_proportions(
+                "priors", self.priors, len(self.classes_)
+            )
         self._mixture = mixture
         self.components_ = mixture.components_
         self.priors_ = mixture.weights_

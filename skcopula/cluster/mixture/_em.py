@@ -20,7 +20,7 @@ from skcopula.cluster.mixture._rows import Rows, entropy
 FEWEST_ROWS = 1.5
 _CHOICE_ROUNDS = 4
 # A component chooses again once this share of its rows has changed.
-_TURNOVER = 0.05
+_TURNOVER = 0.1
 _ITERATIONS_PER_ROUND = 15
 
 
@@ -44,14 +44,18 @@ class Run:
     def criterion(self, name: str, weights: Floats) -> float:
         """Return "aic", "bic" or "icl", given the weights of the rows."""
         if name == "icl":
-            return self.criterion("bic", weights) + 2 * entropy(self.responsibilities, weights)
+            return self.criterion("bic", weights) + 2 * entropy(
+                self.responsibilities, weights
+            )
         total = weights.sum() * self.trace[-1]
         return information_criterion(name, total, self.n_parameters, weights.sum())
 
 
 def log_joint(proportions: Floats, models: Sequence[JointModel], X: Floats) -> Floats:
     """Return log(proportion·density), of shape (n_components, n_rows)."""
-    return log_or_minus_inf(proportions)[:, None] + np.array([m.logpdf(X) for m in models])
+    return log_or_minus_inf(proportions)[:, None] + np.array(
+        [m.logpdf(X) for m in models]
+    )
 
 
 def _members(rows: Rows, responsibilities: Floats) -> tuple[Floats, Floats]:
@@ -60,8 +64,22 @@ def _members(rows: Rows, responsibilities: Floats) -> tuple[Floats, Floats]:
     return np.asfortranarray(rows.X[kept]), (rows.weights * responsibilities)[kept]
 
 
+def _thinned(responsibilities: Floats) -> Floats:
+    """Let each few faint rows be represented by one, which is enough for a choice."""
+    least = 0.2 * responsibilities.max()
+    faint = responsibilities < least
+    taken = np.diff(
+        np.floor((responsibilities * faint).cumsum() / least + 0.5), prepend=0.0
+    )
+    return np.where(faint, least * taken, responsibilities)
+
+
 def run_em(
-    rows: Rows, responsibilities: Floats, components: list[Component], max_iter: int, tol: float
+    rows: Rows,
+    responsibilities: Floats,
+    components: list[Component],
+    max_iter: int,
+    tol: float,
 ) -> Run:
     """Alternate M-steps and E-steps, starting from ``responsibilities``."""
     trace: list[float] = []
@@ -69,11 +87,17 @@ def run_em(
         sizes = responsibilities @ rows.weights
         proportions = sizes / sizes.sum()
         components = [
-            component.improved(*_members(rows, shares), max(tol, 1e-11)) if size >= FEWEST_ROWS else component
-            for component, shares, size in zip(components, responsibilities, sizes, strict=True)
+            component.improved(*_members(rows, shares), max(tol, 1e-11))
+            if size >= FEWEST_ROWS
+            else component
+            for component, shares, size in zip(
+                components, responsibilities, sizes, strict=True
+            )
         ]
         models = [component.model for component in components]
-        responsibilities, by_row = rows.posterior(log_joint(proportions, models, rows.X))
+        responsibilities, by_row = rows.posterior(
+            log_joint(proportions, models, rows.X)
+        )
         value = float(np.average(by_row, weights=rows.weights))
         gain = value - trace[-1] if trace else np.inf
         # No M-step loses likelihood, so a loss is rounding error at the optimum.
@@ -103,17 +127,30 @@ def choose_components(
     chosen_for = np.full(responsibilities.shape, np.inf)
     for rounds_left in reversed(range(_CHOICE_ROUNDS)):
         components = []
-        for incumbent, shares, earlier in zip(incumbents, responsibilities, chosen_for, strict=True):
+        for incumbent, shares, earlier in zip(
+            incumbents, responsibilities, chosen_for, strict=True
+        ):
             size = shares @ rows.weights
             turnover = abs(shares - earlier) @ rows.weights
-            if incumbent is None or (size >= FEWEST_ROWS and turnover > _TURNOVER * size):
-                choice = Choice(menu, *_members(rows, shares), price, leaning)
+            if incumbent is None or (
+                size >= FEWEST_ROWS and turnover > _TURNOVER * size
+            ):
+                choice = Choice(
+                    menu,
+                    *_members(rows, _thinned(shares) if menu.has_choices else shares),
+                    price,
+                    leaning,
+                )
                 incumbent, earlier[:] = choice.best(incumbent, len(incumbents)), shares
             components.append(incumbent)
-        settled = all(new is old for new, old in zip(components, incumbents, strict=True))
+        settled = all(
+            new is old for new, old in zip(components, incumbents, strict=True)
+        )
         if settled or not (rounds_left and menu.has_choices):
             break
-        run = run_em(rows, responsibilities, components, _ITERATIONS_PER_ROUND, max(tol, 3e-4))
+        run = run_em(
+            rows, responsibilities, components, _ITERATIONS_PER_ROUND, max(tol, 3e-4)
+        )
         responsibilities, incumbents = run.responsibilities, run.components
         if leaning is not None:  # it only opens; now every component chooses freely
             leaning, chosen_for[:] = None, np.inf

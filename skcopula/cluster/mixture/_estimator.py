@@ -51,8 +51,8 @@ class CopulaMixture(DensityEstimator):
     shared_margins : bool or "auto", default="auto"
         Whether all components have the same margins, fitted to the whole columns, so
         that clusters differ only in their dependence. "auto" is False, except that if
-        ``copula``, ``margins`` and ``init`` are all "auto" and the clusters are faint,
-        both ways are fitted and BIC decides.
+        ``copula``, ``margins`` and ``init`` are all "auto" and the clusters are faint but
+        have 500 rows each, both ways are fitted and BIC decides.
     criterion : {"bic", "icl"}, default="bic"
         How to choose among several ``n_components``. ICL prefers clusters that are
         well separated.
@@ -142,7 +142,12 @@ class CopulaMixture(DensityEstimator):
 
     @check.all_or_nothing
     def fit(
-        self, X: Table, y: Any = None, sample_weight: Any = None, *, known_labels: Any = None
+        self,
+        X: Table,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        known_labels: Any = None,
     ) -> CopulaMixture:
         """Fit the mixture by EM.
 
@@ -164,15 +169,29 @@ class CopulaMixture(DensityEstimator):
         """
         check.check_option("criterion", self.criterion, ("bic", "icl"))
         check.check_option("shared_margins", self.shared_margins, (True, False, "auto"))
-        sharing = self.shared_margins if is_auto(self.shared_margins) else bool(self.shared_margins)
+        sharing = (
+            self.shared_margins
+            if is_auto(self.shared_margins)
+            else bool(self.shared_margins)
+        )
         X, weights = check.check_training_rows(self, X, sample_weight)
         known = arguments.check_labels("known_labels", known_labels, len(X))
         names, kept = check.column_names(self), weights > 0
-        self._varying = ~check.check_variation(X[kept], names, "It is left out of the model.")
-        rows, index = Rows.merge(X[np.ix_(kept, self._varying)], weights[kept], known[kept])
-        counts = arguments.component_counts(self.n_components, len(rows.X), max(known.max() + 1, 1))
-        menu = arguments.build_menu(self.copula, self.margins, rows, self._varying, names, sharing)
-        init = arguments.first_responsibilities(self.init, self.weights_init, counts, X, weights, rows, index)
+        self._varying = ~check.check_variation(
+            X[kept], names, "It is left out of the model."
+        )
+        rows, index = Rows.merge(
+            X[np.ix_(kept, self._varying)], weights[kept], known[kept]
+        )
+        counts = arguments.component_counts(
+            self.n_components, len(rows.X), max(known.max() + 1, 1)
+        )
+        menu = arguments.build_menu(
+            self.copula, self.margins, rows, self._varying, names, sharing
+        )
+        init = arguments.first_responsibilities(
+            self.init, self.weights_init, counts, X, weights, rows, index
+        )
         fitting = Fitting(
             rows,
             menu,
@@ -205,11 +224,17 @@ class CopulaMixture(DensityEstimator):
                     "n_components": count,
                     "n_parameters": run.n_parameters,
                     "log_likelihood": float(weights.sum() * run.trace[-1]),
-                    **{name: run.criterion(name, weights) for name in ("aic", "bic", "icl")},
+                    **{
+                        name: run.criterion(name, weights)
+                        for name in ("aic", "bic", "icl")
+                    },
                     "converged": run.converged,
                 }
             )
-            if position == 0 or table[-1][self.criterion] < table[best_index][self.criterion]:
+            if (
+                position == 0
+                or table[-1][self.criterion] < table[best_index][self.criterion]
+            ):
                 best, best_index = run, position
             if is_auto(self.n_components) and position - best_index >= _PATIENCE:
                 break
@@ -218,7 +243,9 @@ class CopulaMixture(DensityEstimator):
 
     def _adopt(self, run: Run, constants: Floats) -> None:
         self.components_ = []
-        for component, count in zip(run.components, count_parameters(run.components), strict=True):
+        for component, count in zip(
+            run.components, count_parameters(run.components), strict=True
+        ):
             model = component.model
             joint = JointDistribution(model.copula.family, self.margins)
             joint._adopt(model, model.copula.family, constants)
@@ -234,7 +261,12 @@ class CopulaMixture(DensityEstimator):
         self.n_parameters_ = run.n_parameters
 
     def fit_predict(
-        self, X: Table, y: Any = None, sample_weight: Any = None, *, known_labels: Any = None
+        self,
+        X: Table,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        known_labels: Any = None,
     ) -> Integers:
         """Fit the mixture and return ``labels_``.
 
@@ -251,7 +283,9 @@ class CopulaMixture(DensityEstimator):
 
     def _log_joint(self, values: Floats) -> Floats:
         models: list[JointModel] = [component._model for component in self.components_]
-        return log_joint(self.weights_, models, np.asfortranarray(values[:, self._varying]))
+        return log_joint(
+            self.weights_, models, np.asfortranarray(values[:, self._varying])
+        )
 
     def score_samples(self, X: Table) -> Floats:
         """Return the log-density of each row.
@@ -316,7 +350,9 @@ class CopulaMixture(DensityEstimator):
         weights = check.check_weights(sample_weight, len(probabilities))
         return self.bic(X, sample_weight) + 2 * entropy(probabilities.T, weights)
 
-    def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Floats, Integers]:
+    def sample(
+        self, n_samples: int = 1, random_state: Seed = None
+    ) -> tuple[Floats, Integers]:
         """Draw rows, with the components in random order.
 
         Parameters
@@ -334,7 +370,11 @@ class CopulaMixture(DensityEstimator):
         """
         check_is_fitted(self)
         rng = check.check_generator(random_state)
-        labels = rng.choice(self.n_components_, check.check_integer("n_samples", n_samples, 0), p=self.weights_)
+        labels = rng.choice(
+            self.n_components_,
+            check.check_integer("n_samples", n_samples, 0),
+            p=self.weights_,
+        )
         X = np.empty((len(labels), self.n_features_in_))
         for label, component in enumerate(self.components_):
             X[labels == label] = component.sample(int((labels == label).sum()), rng)

@@ -14,7 +14,11 @@ from skcopula._scoring import parameter_price
 from skcopula._typing import Floats
 from skcopula.cluster.mixture import _starts as starts
 from skcopula.cluster.mixture._choice import Menu
-from skcopula.cluster.mixture._components import Component, PooledComponent, SharingComponent
+from skcopula.cluster.mixture._components import (
+    Component,
+    PooledComponent,
+    SharingComponent,
+)
 from skcopula.cluster.mixture._contest import Leaning
 from skcopula.cluster.mixture._em import Run, choose_components, log_joint, run_em
 from skcopula.cluster.mixture._pooled import PooledFit
@@ -33,6 +37,8 @@ _SEARCH_ROWS = 2000
 _OVERLAP = 0.1
 # Clusters are faint if they add less than this to a row's log-likelihood.
 _FAINT = 0.6
+# Below this many rows a cluster, overlapping clusters do not reveal their copulas.
+_TELLING_ROWS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,33 +65,53 @@ class Fitting:
         few = replace(self, rows=self.rows.subsample(3 * size, rng)[0])
         run = few._best_of_starts(n_components, size, rng)
         models = [component.model for component in run.components]
-        responsibilities, _ = self.rows.posterior(log_joint(run.proportions, models, self.rows.X))
-        return run_em(self.rows, responsibilities, run.components, self.max_iter, self.tol)
+        responsibilities, _ = self.rows.posterior(
+            log_joint(run.proportions, models, self.rows.X)
+        )
+        return run_em(
+            self.rows, responsibilities, run.components, self.max_iter, self.tol
+        )
 
     def _bic(self, run: Run) -> float:
         return run.criterion("bic", self.rows.weights)
 
-    def _best_of_starts(self, n_components: int, size: int, rng: np.random.Generator) -> Run:
+    def _best_of_starts(
+        self, n_components: int, size: int, rng: np.random.Generator
+    ) -> Run:
         beginnings = self._starts(n_components, size, rng)
         runs = Parallel(n_jobs=self.n_jobs if len(beginnings) > 1 else 1)(
             delayed(self._run_from)(beginning) for beginning in beginnings
         )
         best = min(runs, key=self._bic)
-        if self.shared_margins == "auto" and isinstance(beginnings[0], PooledFit) and self._is_faint(best):
+        if (
+            self.shared_margins == "auto"
+            and isinstance(beginnings[0], PooledFit)
+            and self._is_faint(best)
+        ):
             families = [UnimodalFamily(column) for column in self.menu.columns]
-            best = min(best, self._with_shared_margins(families, n_components, rng), key=self._bic)
+            best = min(
+                best,
+                self._with_shared_margins(families, n_components, rng),
+                key=self._bic,
+            )
         return best
 
     def _table(self, rows: Rows) -> StandardTable:
         return StandardTable.of(rows.X, rows.weights, list(self.menu.columns))
 
-    def _starts(self, n_components: int, size: int, rng: np.random.Generator) -> Sequence[Floats | PooledFit]:
+    def _starts(
+        self, n_components: int, size: int, rng: np.random.Generator
+    ) -> Sequence[Floats | PooledFit]:
         """Return first responsibilities, or optima of the pooled model."""
         rows = self.rows
         if not isinstance(self.init, str):
             return [self.init]
         if n_components == 1 or rows.known.min() != UNKNOWN:
-            return [starts.to_responsibilities(np.maximum(rows.known, 0), rows, n_components)]
+            return [
+                starts.to_responsibilities(
+                    np.maximum(rows.known, 0), rows, n_components
+                )
+            ]
         # With every margin fixed, the clusters can differ only in their dependence.
         only_copulas = all(isinstance(f, FixedFamily) for f in self.menu.families)
         if self.init == "auto" and not only_copulas:
@@ -95,16 +121,27 @@ class Fitting:
         values = self._table(rows).y
         if self.init == "kmeans":
             view = starts.views(values, rows.weights)[0]
-            partitions = [starts.k_means(view, rows.weights, n_components, rng) for _ in range(self.n_init)]
+            partitions = [
+                starts.k_means(view, rows.weights, n_components, rng)
+                for _ in range(self.n_init)
+            ]
         else:
-            partitions = [starts.at_random(len(rows.X), n_components, rng) for _ in range(self.n_init)]
+            partitions = [
+                starts.at_random(len(rows.X), n_components, rng)
+                for _ in range(self.n_init)
+            ]
         if self.init == "auto":
             partitions += starts.by_dependence(values, rows.weights, n_components, rng)
-        return [starts.to_responsibilities(labels, rows, n_components) for labels in partitions]
+        return [
+            starts.to_responsibilities(labels, rows, n_components)
+            for labels in partitions
+        ]
 
     def _run_from(self, start: Floats | PooledFit) -> Run:
         """Choose the components and run EM; if that leaves doubt, from other openings too."""
-        responsibilities = start.responsibilities if isinstance(start, PooledFit) else start
+        responsibilities = (
+            start.responsibilities if isinstance(start, PooledFit) else start
+        )
         unchosen = [None] * len(responsibilities)
         if not self.menu.is_automatic:
             return self._run(responsibilities, unchosen)
@@ -114,17 +151,29 @@ class Fitting:
         # Where clusters overlap, a wrong copula draws the rows that confirm it.
         weights = self.rows.weights
         if (
-            entropy(first.responsibilities, weights) < _OVERLAP * weights.sum()
-            or all(isinstance(component, PooledComponent) for component in first.components)
+            not self._has_telling_rows(first)
+            or entropy(first.responsibilities, weights) < _OVERLAP * weights.sum()
+            or all(
+                isinstance(component, PooledComponent) for component in first.components
+            )
         ):
             return first
         leanings: list[Leaning] = ["student", "archimedean"]
-        return min(first, *(self._run(responsibilities, unchosen, leaning) for leaning in leanings), key=self._bic)
+        return min(
+            first,
+            *(self._run(responsibilities, unchosen, leaning) for leaning in leanings),
+            key=self._bic,
+        )
 
     def _run(
-        self, responsibilities: Floats, incumbents: Sequence[Component | None], leaning: Leaning = None
+        self,
+        responsibilities: Floats,
+        incumbents: Sequence[Component | None],
+        leaning: Leaning = None,
     ) -> Run:
-        start = choose_components(self.menu, self.rows, responsibilities, incumbents, self.tol, leaning)
+        start = choose_components(
+            self.menu, self.rows, responsibilities, incumbents, self.tol, leaning
+        )
         return run_em(self.rows, *start, self.max_iter, self.tol)
 
     def _pooled_model(self, start: Floats | PooledFit) -> PooledFit:
@@ -137,34 +186,58 @@ class Fitting:
         fit = replace(start, cautious=False).reshaped(30).iterate(40)
         return fit.simplified(price).iterate(20, reshape=False)
 
+    def _has_telling_rows(self, run: Run) -> bool:
+        return self.rows.weights.sum() >= _TELLING_ROWS * len(run.components)
+
     def _is_faint(self, run: Run) -> bool:
         """Tell whether an automatic mixture fits little better than one component."""
-        rows, dim = self.rows, self.rows.X.shape[1]
-        # A parameter of dependence needs dozens of rows to tell clusters apart.
-        if not self.menu.is_automatic or dim == 1 or rows.weights.sum() < 150 * len(run.components):
+        rows = self.rows
+        if not (
+            self.menu.is_automatic
+            and rows.X.shape[1] > 1
+            and self._has_telling_rows(run)
+        ):
             return False
         single = fit_to_groups(rows, self._table(rows), np.ones((1, len(rows.X))))
-        (component,) = PooledComponent.all_of(replace(single, cautious=False, given_pooling=None))
-        return bool(run.trace[-1] - np.average(component.model.logpdf(rows.X), weights=rows.weights) < _FAINT)
+        (component,) = PooledComponent.all_of(
+            replace(single, cautious=False, given_pooling=None)
+        )
+        return bool(
+            run.trace[-1]
+            - np.average(component.model.logpdf(rows.X), weights=rows.weights)
+            < _FAINT
+        )
 
     def _with_shared_margins(
-        self, families: Sequence[MarginFamily], n_components: int, rng: np.random.Generator
+        self,
+        families: Sequence[MarginFamily],
+        n_components: int,
+        rng: np.random.Generator,
     ) -> Run:
         """Fit the margins to the whole columns, and a mixture of copulas to their scores.
 
         If all components have the same margins, those are the margins of the mixture.
         """
         rows = self.rows
-        margins = tuple(f.fit(x, rows.weights) for f, x in zip(families, rows.X.T, strict=True))
+        margins = tuple(
+            f.fit(x, rows.weights) for f, x in zip(families, rows.X.T, strict=True)
+        )
         points, log_densities = evaluate_margins(margins, rows.X)
         columns = describe_columns(points.scores, rows.weights, None)
-        menu = Menu(columns, [FixedFamily(STANDARD_NORMAL)] * len(margins), self.menu.copulas)
-        reduced = replace(self, rows=replace(rows, X=points.scores), menu=menu, shared_margins=False)
+        menu = Menu(
+            columns, [FixedFamily(STANDARD_NORMAL)] * len(margins), self.menu.copulas
+        )
+        reduced = replace(
+            self, rows=replace(rows, X=points.scores), menu=menu, shared_margins=False
+        )
         run = reduced.best_run(n_components, rng)
         log_densities += (0.5 * points.scores**2 + LOG_SQRT_2PI).sum(axis=1)
         log_jacobian = float(np.average(log_densities, weights=rows.weights))
         return replace(
             run,
-            components=[SharingComponent(replace(c.model, margins=margins)) for c in run.components],
+            components=[
+                SharingComponent(replace(c.model, margins=margins))
+                for c in run.components
+            ],
             trace=[value + log_jacobian for value in run.trace],
         )

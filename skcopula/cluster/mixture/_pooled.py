@@ -41,7 +41,11 @@ def count_pooled(pooling: Pooling, dim: int) -> int:
 
 def choose_pooling(sizes: Floats, covariances: Floats, cautious: bool) -> Pooling:
     """Return the target and weight of the prior under which the rows are likeliest."""
-    least = Pooling(_CAUTIOUS_ROWS * covariances.shape[1], ridge=_CAUTIOUS_RIDGE) if cautious else Pooling()
+    least = (
+        Pooling(_CAUTIOUS_ROWS * covariances.shape[1], ridge=_CAUTIOUS_RIDGE)
+        if cautious
+        else Pooling()
+    )
     covariances = covariances + least.blur(sizes, covariances)
     prior_rows = np.maximum(_PRIOR_ROWS, least.rows)
     options = []
@@ -52,7 +56,9 @@ def choose_pooling(sizes: Floats, covariances: Floats, cautious: bool) -> Poolin
         evidence = wishart_evidence(eigenvalues, sizes, prior_rows[:, None]).sum(axis=1)
         evidence -= sizes.sum() * np.log(np.diag(factor)).sum()
         evidence -= count_pooled(pooling, len(factor))  # the target is estimated too
-        options.append((evidence.max(), replace(pooling, rows=prior_rows[evidence.argmax()])))
+        options.append(
+            (evidence.max(), replace(pooling, rows=prior_rows[evidence.argmax()]))
+        )
     return max(options, key=lambda option: option[0])[1]
 
 
@@ -79,7 +85,9 @@ class PooledFit:
     @cached_property
     def pooling(self) -> Pooling:
         """The prior on the covariances."""
-        return self.given_pooling or choose_pooling(self.moments[0], self.moments[2], self.cautious)
+        return self.given_pooling or choose_pooling(
+            self.moments[0], self.moments[2], self.cautious
+        )
 
     @cached_property
     def covariances(self) -> Floats:
@@ -111,7 +119,9 @@ class PooledFit:
         """Assign other rows by this model, and return the model that suits them."""
         warped = WarpedTable(self.warped.table.for_rows(rows.X), self.warped.shapes)
         distances, heights = self._geometry_of(warped)
-        return PooledFit(rows, warped, rows.posterior(heights - 0.5 * distances)[0], self.cautious)
+        return PooledFit(
+            rows, warped, rows.posterior(heights - 0.5 * distances)[0], self.cautious
+        )
 
     @cached_property
     def posterior(self) -> tuple[Floats, Floats]:
@@ -133,7 +143,11 @@ class PooledFit:
         recoil = (sizes + 1) / (sizes + 1 - own)
         kept = np.maximum(1 - own * recoil * distances / total, 1e-3)
         growth = total / (total - own)
-        penalty = recoil**2 * distances / (kept * growth) + np.log(kept) + dim * np.log(growth)
+        penalty = (
+            recoil**2 * distances / (kept * growth)
+            + np.log(kept)
+            + dim * np.log(growth)
+        )
         return self.rows.posterior(heights - 0.5 * penalty)
 
     @cached_property
@@ -143,7 +157,9 @@ class PooledFit:
         shared = count_pooled(self.pooling, shapes.shape[1]) + np.count_nonzero(shapes)
         evenness = (self._log_proportions + np.log(len(self._log_proportions))).sum()
         log_prior = self.cautious * _CAUTIOUS_SIZE * evenness
-        return float(self.rows.weights @ self.held_out_posterior[1] + log_prior - shared)
+        return float(
+            self.rows.weights @ self.held_out_posterior[1] + log_prior - shared
+        )
 
     @cached_property
     def entropy(self) -> float:
@@ -167,7 +183,9 @@ class PooledFit:
 
     def simplified(self, price: float) -> PooledFit:
         """Improve the shared shapes, and drop those that gain less than ``price`` nats."""
-        return self.under(ShapeProblem(self.memberships, self.pooling).select(self.warped, price))
+        return self.under(
+            ShapeProblem(self.memberships, self.pooling).select(self.warped, price)
+        )
 
     def iterate(self, n_cycles: int, reshape: bool = True) -> PooledFit:
         """Run EM until a cycle changes the log-likelihood by too little a row."""
@@ -175,7 +193,9 @@ class PooledFit:
         for _ in range(n_cycles):
             for _ in range(_STEPS_PER_CYCLE):
                 moved = abs(fit.posterior[0] - fit.responsibilities).sum(axis=0).mean()
-                fit = replace(fit, responsibilities=fit.posterior[0], given_pooling=fit.pooling)
+                fit = replace(
+                    fit, responsibilities=fit.posterior[0], given_pooling=fit.pooling
+                )
                 if moved < 1e-3:
                     break
             fit = fit.reshaped() if reshape else fit.under(fit.warped)

@@ -33,10 +33,14 @@ class Rows:
         if (np.diff(X[order, 0]) == 0).any():
             order = np.lexsort((known, *X.T[::-1]))
         X, known = X[order], known[order]
-        is_new = np.append(True, (X[1:] != X[:-1]).any(axis=1) | (known[1:] != known[:-1]))
+        is_new = np.append(
+            True, (X[1:] != X[:-1]).any(axis=1) | (known[1:] != known[:-1])
+        )
         index = np.empty(len(X), dtype=np.intp)
         index[order] = is_new.cumsum() - 1
-        merged = cls(np.asfortranarray(X[is_new]), np.bincount(index, weights), known[is_new])
+        merged = cls(
+            np.asfortranarray(X[is_new]), np.bincount(index, weights), known[is_new]
+        )
         return merged, index
 
     def subsample(self, size: int, rng: np.random.Generator) -> tuple[Rows, Integers]:
@@ -51,7 +55,9 @@ class Rows:
             members = rng.permutation(np.flatnonzero(self.known == label))[:50]
             weights[members] = np.maximum(weights[members], 1.0)
         kept = np.flatnonzero(weights)
-        return Rows(np.asfortranarray(self.X[kept]), weights[kept], self.known[kept]), kept
+        return Rows(
+            np.asfortranarray(self.X[kept]), weights[kept], self.known[kept]
+        ), kept
 
     def posterior(self, log_joint: Floats) -> tuple[Floats, Floats]:
         """Return responsibilities and row log-likelihoods, honouring known labels.
@@ -59,7 +65,9 @@ class Rows:
         ``log_joint`` and the responsibilities have shape (n_components, n_rows).
         """
         if self.known.max() != UNKNOWN:
-            allowed = (self.known == UNKNOWN) | (self.known == np.arange(len(log_joint))[:, None])
+            allowed = (self.known == UNKNOWN) | (
+                self.known == np.arange(len(log_joint))[:, None]
+            )
             log_joint = np.where(allowed, log_joint, -np.inf)
         return normalise(log_joint)
 
@@ -69,7 +77,9 @@ def peak_of(log_joint: Floats) -> Floats:
     peak = log_joint.max(axis=0)
     if not np.isfinite(peak).all():
         row = int(np.isfinite(peak).argmin())
-        density = "zero density under every" if peak[row] < 0 else "infinite density under a"
+        density = (
+            "zero density under every" if peak[row] < 0 else "infinite density under a"
+        )
         raise ValueError(
             f"Row {row} has {density} component, so it cannot be assigned. Use margins "
             'and copulas that cover all values, such as "auto".'

@@ -32,7 +32,9 @@ def frames_of(table: StandardTable, weights: Floats) -> list[WarpedTable]:
     return [table.unwarped(), problem.improve(table.unwarped(), free, n_steps=30)]
 
 
-def fit_to_groups(rows: Rows, table: StandardTable, responsibilities: Floats) -> PooledFit:
+def fit_to_groups(
+    rows: Rows, table: StandardTable, responsibilities: Floats
+) -> PooledFit:
     """Return the pooled model of groups that are given."""
     fits = [
         PooledFit(rows, frame, responsibilities, cautious=True).reshaped(30)
@@ -50,17 +52,28 @@ def search(
 ) -> list[PooledFit]:
     """Return distinct optima of the cautious pooled model, the preferred one first."""
     plain, symmetric = (
-        list(_first_fits(rows, frame, n_components, rng)) for frame in frames_of(table, rows.weights)
+        list(_first_fits(rows, frame, n_components, rng))
+        for frame in frames_of(table, rows.weights)
     )
     with Parallel(n_jobs=n_jobs) as parallel:
 
-        def advance(fits: list[PooledFit], n_cycles: int, reshape: bool = True) -> list[PooledFit]:
-            return _distinct(parallel(delayed(PooledFit.iterate)(fit, n_cycles, reshape) for fit in fits))
+        def advance(
+            fits: list[PooledFit], n_cycles: int, reshape: bool = True
+        ) -> list[PooledFit]:
+            return _distinct(
+                parallel(
+                    delayed(PooledFit.iterate)(fit, n_cycles, reshape) for fit in fits
+                )
+            )
 
-        plain, symmetric = (advance(fits, _SHORT_CYCLES, reshape=False) for fits in (plain, symmetric))
+        plain, symmetric = (
+            advance(fits, _SHORT_CYCLES, reshape=False) for fits in (plain, symmetric)
+        )
         # A warp can absorb a small cluster as skew, so some runs settle without one.
         settled = advance(plain[:_LONG_RUNS], _LONG_CYCLES, reshape=False)
-        promising = advance(plain[: 2 * _LONG_RUNS] + symmetric[: 2 * _LONG_RUNS], _SHORT_CYCLES)
+        promising = advance(
+            plain[: 2 * _LONG_RUNS] + symmetric[: 2 * _LONG_RUNS], _SHORT_CYCLES
+        )
         optima = advance(settled + promising[: 2 * _LONG_RUNS], _LONG_CYCLES)
         for _ in range(n_components if n_components > 2 else 0):
             best = optima[0]
@@ -82,7 +95,12 @@ def _first_fits(
     if rows.known.max() != UNKNOWN:
         partitions.append(rows.known)
     for labels in partitions:
-        yield PooledFit(rows, frame, starts.to_responsibilities(labels, rows, n_components), cautious=True)
+        yield PooledFit(
+            rows,
+            frame,
+            starts.to_responsibilities(labels, rows, n_components),
+            cautious=True,
+        )
 
 
 def _escapes(fit: PooledFit, rng: np.random.Generator) -> Iterator[PooledFit]:
@@ -96,8 +114,13 @@ def _escapes(fit: PooledFit, rng: np.random.Generator) -> Iterator[PooledFit]:
 
     def merge_cost(pair: tuple[int, int]) -> float:
         members = list(pair)
-        shares, gap = sizes[members] / sizes[members].sum(), means[pair[0]] - means[pair[1]]
-        merged = np.tensordot(shares, covariances[members], 1) + shares.prod() * np.outer(gap, gap)
+        shares, gap = (
+            sizes[members] / sizes[members].sum(),
+            means[pair[0]] - means[pair[1]],
+        )
+        merged = np.tensordot(
+            shares, covariances[members], 1
+        ) + shares.prod() * np.outer(gap, gap)
         rise = 0.5 * (np.linalg.slogdet(merged)[1] - shares @ log_dets[members])
         return float(sizes[members].sum() * (rise + shares @ np.log(shares)))
 
@@ -128,12 +151,19 @@ def _splits(
     members = np.flatnonzero(fit.labels == parent)
     if len(members) < 6:
         return
-    rows = Rows(fit.rows.X[members], fit.rows.weights[members], np.full(len(members), UNKNOWN))
+    rows = Rows(
+        fit.rows.X[members], fit.rows.weights[members], np.full(len(members), UNKNOWN)
+    )
     warped = fit.warped.take(members)
     whole = PooledFit(rows, warped, np.ones((1, len(members))), cautious=True)
     halves = [
-        PooledFit(rows, warped, starts.to_responsibilities(labels, rows, 2), cautious=True).iterate(2, reshape=False)
-        for labels in (starts.k_means(view, rows.weights, 2, rng) for view in starts.views(warped.values, rows.weights))
+        PooledFit(
+            rows, warped, starts.to_responsibilities(labels, rows, 2), cautious=True
+        ).iterate(2, reshape=False)
+        for labels in (
+            starts.k_means(view, rows.weights, 2, rng)
+            for view in starts.views(warped.values, rows.weights)
+        )
     ]
     best = max(halves, key=lambda half: half.score)
     side = np.zeros(len(fit.labels))

@@ -32,7 +32,11 @@ def views(values: Floats, weights: Floats) -> list[Floats]:
 
 
 def k_means(
-    view: Floats, weights: Floats, n_clusters: int, rng: np.random.Generator, n_init: int = 1
+    view: Floats,
+    weights: Floats,
+    n_clusters: int,
+    rng: np.random.Generator,
+    n_init: int = 1,
 ) -> Integers:
     """Return the labels of k-means."""
     if len(np.unique(view[:, 0])) < n_clusters:
@@ -69,8 +73,12 @@ def by_dependence(
     directions = white / (np.linalg.norm(white, axis=1, keepdims=True) + 1e-300)
     labels = rng.integers(n_clusters, size=len(white))
     for _ in range(10):
-        scatters = (one_hot(labels, n_clusters) * weights)[:, None] * directions.T @ directions
-        labels = abs(directions @ np.linalg.eigh(scatters)[1][:, :, -1].T).argmax(axis=1)
+        scatters = (
+            (one_hot(labels, n_clusters) * weights)[:, None] * directions.T @ directions
+        )
+        labels = abs(directions @ np.linalg.eigh(scatters)[1][:, :, -1].T).argmax(
+            axis=1
+        )
     yield labels
     # Tight and loose clusters, and clusters that are tight at opposite ends.
     looseness = np.linalg.norm(white[:, min(1, white.shape[1] - 1) :], axis=1)

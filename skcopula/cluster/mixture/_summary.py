@@ -15,10 +15,14 @@ from skcopula.margins._johnson import JohnsonMargin
 from skcopula.margins._margin import FixedFamily, Margin
 
 
-def summarise(proportions: Floats, components: Sequence[JointDistribution]) -> ResultTable:
+def summarise(
+    proportions: Floats, components: Sequence[JointDistribution]
+) -> ResultTable:
     """Return one row for each component."""
     rows = []
-    for index, (weight, component) in enumerate(zip(proportions, components, strict=True)):
+    for index, (weight, component) in enumerate(
+        zip(proportions, components, strict=True)
+    ):
         copula = component.copula_
         lower, upper = copula.tail_dependence()
         rows.append(
@@ -44,7 +48,11 @@ def _describe(margin: Margin) -> str:
     if not (isinstance(margin, JohnsonMargin) and margin.shapes.any()):
         return margin.name
     low, middle, high = margin._from_scores(np.array([-2.0, 0.0, 2.0]))
-    if margin.name == "johnsonsu" and margin.shapes[1] > 0 and max(high - middle, middle - low) < 1.2 * min(high - middle, middle - low):
+    if (
+        margin.name == "johnsonsu"
+        and margin.shapes[1] > 0
+        and max(high - middle, middle - low) < 1.2 * min(high - middle, middle - low)
+    ):
         return "heavy-tailed"
     return "right-skewed" if high - middle > middle - low else "left-skewed"
 
@@ -65,7 +73,9 @@ def cautions_about(run: Run, menu: Menu, n_rows: float) -> Iterator[str]:
             continue
         collapsed = [
             column.label
-            for family, margin, column in zip(menu.families, component.model.margins, menu.columns, strict=True)
+            for family, margin, column in zip(
+                menu.families, component.model.margins, menu.columns, strict=True
+            )
             if not isinstance(family, FixedFamily) and at_least_width(margin, column)
         ]
         if collapsed:

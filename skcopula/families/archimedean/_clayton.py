@@ -44,15 +44,18 @@ class _ClaytonLaw(ArchimedeanLaw):
         return np.where(outside, -np.inf, log_factor + log_power)
 
     def logpdf(self, points: UnitPoints) -> Floats:
-        if self.theta > 0:
-            return super().logpdf(points)
-        # Near the corners 1 + θΣφ cancels, unless the larger power takes the −1.
         powers = -self.theta * points.log_lower
-        small, large = powers.min(axis=1), powers.max(axis=1)
-        shortfall = logspace.log1mexp(large) - small
-        log_base = small + logspace.log1mexp(np.minimum(shortfall, 0.0))
+        if self.theta < 0:
+            # Near the corners 1 + θΣφ cancels, unless the larger power takes the −1.
+            small, large = powers.min(axis=1), powers.max(axis=1)
+            shortfall = logspace.log1mexp(large) - small
+            log_base = small + logspace.log1mexp(np.minimum(shortfall, 0.0))
+        else:
+            log_base = np.log1p(np.expm1(np.minimum(powers, 600.0)).sum(axis=1))
+            overflowed = log_base >= 600.0
+            log_base[overflowed] = logspace.logsumexp(powers[overflowed], axis=1)
         slopes = self.log_generator_slope(points).sum(axis=1)
-        return self._log_power(log_base, 2) + slopes
+        return self._log_power(log_base, self.dim) + slopes
 
     def log_frailty(self, size: int, rng: np.random.Generator) -> Floats | None:
         if self.theta < 0:

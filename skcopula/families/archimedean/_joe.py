@@ -17,8 +17,10 @@ class _JoeLaw(ArchimedeanLaw):
 
     def _log_gap(self, points: UnitPoints) -> Floats:
         """Return log(1 − (1 − u)^θ)."""
-        log_hazard = logspace.log_neg_log(points.log_upper, points.log_lower)
-        return logspace.log_exponential_cdf(np.log(self.theta) + log_hazard)
+        log_gap = logspace.log1mexp(self.theta * points.log_upper)
+        return np.where(
+            points.log_lower < -300, np.log(self.theta) + points.log_lower, log_gap
+        )
 
     def log_generator(self, points: UnitPoints) -> Floats:
         log_power = self.theta * points.log_upper
@@ -28,17 +30,31 @@ class _JoeLaw(ArchimedeanLaw):
         log_power = (self.theta - 1) * points.log_upper
         return np.log(self.theta) + log_power - self._log_gap(points)
 
+    def logpdf(self, points: UnitPoints) -> Floats:
+        # The generic formula, with the costly gaps computed once.
+        log_gaps, log_powers = self._log_gap(points), self.theta * points.log_upper
+        log_base = logspace.log1mexp(log_gaps.sum(axis=1))
+        tiny = log_base < -600
+        log_base[tiny] = logspace.logsumexp(log_powers[tiny], axis=1)
+        slopes = (log_powers - points.log_upper - log_gaps).sum(axis=1)
+        derivative = self._log_derivative(log_gaps.sum(axis=1), log_base, self.dim)
+        return derivative + slopes + self.dim * np.log(self.theta)
+
     def log_inverse(self, log_t: Floats, order: int) -> Floats:
         theta, t = self.theta, np.exp(log_t)
         log_base = logspace.log_exponential_cdf(log_t)
         if order == 0:
             log_hazard = logspace.log_neg_log(log_base, -t)
             return logspace.log_exponential_cdf(log_hazard - np.log(theta))
-        # The derivative is (1 − e⁻ᵗ)^(1/θ) times a polynomial in 1/(eᵗ − 1).
+        return self._log_derivative(-t, log_base, order)
+
+    def _log_derivative(self, minus_t: Floats, log_base: Floats, order: int) -> Floats:
+        """The derivative is (1 − e⁻ᵗ)^(1/θ) times a polynomial in 1/(eᵗ − 1)."""
+        theta = self.theta
         coefficients = logspace.log_triangle_row(
             order, stay=lambda k, j: j, advance=lambda k, j: j - 1 + (theta - 1) / theta
         )
-        polynomial = logspace.log_polynomial(coefficients, -t - log_base)
+        polynomial = logspace.log_polynomial(coefficients, minus_t - log_base)
         return polynomial + log_base / theta - np.log(theta)
 
     def log_frailty(self, size: int, rng: np.random.Generator) -> Floats:

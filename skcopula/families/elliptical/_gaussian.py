@@ -136,7 +136,9 @@ class GaussianCopula(EllipticalCopula):
         corr = self._given_correlation(dim)
         if corr is None and self.method == "mle":
             scatter = shrink(scatter_of(points.scores, weights), shrinkage)
-            corr, converged = likeliest_correlation(scatter, self.structure, effort.start.get("corr_"), effort.tolerance)
+            corr, converged = likeliest_correlation(
+                scatter, self.structure, effort.start.get("corr_"), effort.tolerance
+            )
         elif corr is None:
             measured = self._rank_correlations(points, weights)
             corr = self._invert_ranks(

@@ -20,7 +20,12 @@ from skcopula._typing import Floats
 # Distances below atanh(r). The integrand is steepest at the start and dies like e⁻ˢ.
 _DEPTHS, _DEPTH_WEIGHTS = panel_rule(
     np.concatenate(
-        [[0, 0.004, 0.02, 0.08, 0.25], np.arange(0.5, 4, 0.5), np.arange(4, 14), np.arange(14, 47, 4)]
+        [
+            [0, 0.004, 0.02, 0.08, 0.25],
+            np.arange(0.5, 4, 0.5),
+            np.arange(4, 14),
+            np.arange(14, 47, 4),
+        ]
     ),
     order=12,
 )

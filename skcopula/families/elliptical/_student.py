@@ -48,7 +48,9 @@ class _Profile:
         quantiles = StudentQuantiles(self.points, df)
         if self.measured is not None:
             from_rho = partial(correlation_from_spearman, df=df)
-            self.corr = self.family._invert_ranks(self.measured, from_rho, self.shrinkage)
+            self.corr = self.family._invert_ranks(
+                self.measured, from_rho, self.shrinkage
+            )
         value, distances = self._evaluate(self.corr, quantiles)
         if not self._maximises_correlations:
             return value
@@ -56,10 +58,15 @@ class _Profile:
         for _ in range(500):
             # An EM step: rows far from the centre count less.
             trust = self.shares * (df + len(self.corr)) / (quantiles.unit + distances)
-            scatter = shrink((quantiles.scaled.T * trust) @ quantiles.scaled, self.shrinkage)
+            scatter = shrink(
+                (quantiles.scaled.T * trust) @ quantiles.scaled, self.shrinkage
+            )
             before, previous = self.corr, value
             self.corr, _ = matrices.likeliest_correlation(
-                scatter, self.family.structure, before, max(self.tolerance, last_gain / 10)
+                scatter,
+                self.family.structure,
+                before,
+                max(self.tolerance, last_gain / 10),
             )
             value, distances = self._evaluate(self.corr, quantiles)
             gain = value - previous
@@ -67,13 +74,21 @@ class _Profile:
             if self.converged:
                 break
             # EM closes in geometrically, so two gains tell where it would end (Aitken).
-            if 0.02 * last_gain < gain < 0.95 * last_gain and self.family.structure != "ar1":
+            if (
+                0.02 * last_gain < gain < 0.95 * last_gain
+                and self.family.structure != "ar1"
+            ):
                 rate = np.sqrt(gain / last_gain)
                 leap = self.corr + rate / (1 - rate) * (self.corr - before)
                 if not matrices.is_nearly_singular(leap):
                     leap_value, leap_distances = self._evaluate(leap, quantiles)
                     if leap_value > value:
-                        self.corr, value, distances, gain = leap, leap_value, leap_distances, 0.0
+                        self.corr, value, distances, gain = (
+                            leap,
+                            leap_value,
+                            leap_distances,
+                            0.0,
+                        )
             last_gain = gain
         return value
 
@@ -81,7 +96,9 @@ class _Profile:
     def _maximises_correlations(self) -> bool:
         return self.family.corr is None and self.measured is None
 
-    def _evaluate(self, corr: Floats, quantiles: StudentQuantiles) -> tuple[float, Floats]:
+    def _evaluate(
+        self, corr: Floats, quantiles: StudentQuantiles
+    ) -> tuple[float, Floats]:
         """Return the objective and the rows' distances."""
         law = StudentLaw(corr, quantiles.df)
         distances = law.distances(quantiles)
@@ -197,7 +214,15 @@ class StudentCopula(EllipticalCopula):
             elif not effort.start and self.structure == "unstructured":
                 products = normalise_products(scatter_of(points.scores, weights))
                 corr = matrices.repair(shrink(products, shrinkage))
-        profile = _Profile(self, points, weights / weights.sum(), shrinkage, corr, measured, 10 * effort.tolerance)
+        profile = _Profile(
+            self,
+            points,
+            weights / weights.sum(),
+            shrinkage,
+            corr,
+            measured,
+            10 * effort.tolerance,
+        )
         df = float(self.df or profile.likeliest_df(effort.start.get("df_", 8.0)))
         profile.at(df)
         return Estimate(

@@ -29,7 +29,10 @@ class StudentQuantiles:
         self.scaled, self.shift = student.scaled_sinh(self.angles)
         # The 1 of 1 + t²/ν, in the units of each row.
         self.unit = np.exp(-2 * self.shift)
-        self.log_margins = -(df + 1) * log_cosh(self.angles).sum(axis=1)
+        log_coshes = (
+            log_cosh(self.angles) if self.shift.any() else np.log1p(self.scaled**2) / 2
+        )
+        self.log_margins = -(df + 1) * log_coshes.sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,9 @@ class StudentLaw(EllipticalLaw):
         pull = self.whiten(quantiles.scaled) @ self.whitener
         pull *= np.sqrt(quantiles.unit[:, None] + quantiles.scaled**2)
         pull /= (quantiles.unit + self.distances(quantiles))[:, None]
-        by_angle = (self.df + 1) * np.tanh(quantiles.angles) - (self.df + self.dim) * pull
+        by_angle = (self.df + 1) * np.tanh(quantiles.angles) - (
+            self.df + self.dim
+        ) * pull
         return by_angle * student.angle_slopes(points.scores, quantiles.angles, self.df)
 
     def logcdf(self, points: UnitPoints) -> Floats:

@@ -1,0 +1,52 @@
+"""Imports point only toward the lower layers, and only at public scikit-learn."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import skcopula
+
+LAYERS = [
+    "_typing",
+    "_numerics",
+    "_validation",
+    "_results",
+    "_scoring",
+    "margins",
+    "_law",
+    "_closed_cube",
+    "base",
+    "families",
+    "measures",
+    "_joint_model",
+    "joint",
+    "inference",
+    "cluster",
+    "__init__",
+]
+ROOT = Path(skcopula.__file__).parent
+
+
+def imported_names(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from (
+                f"{node.module}.{alias.name}".split(".") for alias in node.names
+            )
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(p.relative_to(ROOT) for p in ROOT.rglob("*.py")), ids=str
+)
+def test_imports(path):
+    own = LAYERS.index(path.parts[0].removesuffix(".py"))
+    names = list(imported_names(ROOT / path))
+    assert not [n for n in names if n[0] == "skcopula" and LAYERS.index(n[1]) > own]
+    assert not [
+        n
+        for n in names
+        if n[0] in ("sklearn", "scipy") and any(part.startswith("_") for part in n)
+    ]
