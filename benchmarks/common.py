@@ -18,9 +18,7 @@ from sklearn.preprocessing import StandardScaler
 def data_folder(name: str) -> Path:
     """Return a folder of the real data, or stop with the reason."""
     if not os.environ.get("SKCOPULA_DATA"):
-        sys.exit(
-            "This benchmark needs real data: set SKCOPULA_DATA (see docs/contributing.md)."
-        )
+        sys.exit("This needs real data: set SKCOPULA_DATA (see docs/contributing.md).")
     return Path(os.environ["SKCOPULA_DATA"]) / name
 
 
@@ -31,7 +29,7 @@ def gaussian_mixture(n_components: int, seed: int) -> Pipeline:
 
 
 def timed(work: Callable[..., Any], *args: Any) -> tuple[Any, float]:
-    """Return a result and the seconds it took. Warnings would only clutter the table."""
+    """Return a result and the seconds it took, without the clutter of warnings."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         start = time.perf_counter()

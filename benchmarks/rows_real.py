@@ -1,4 +1,4 @@
-"""CopulaMixture against GaussianMixture on labelled real data, with default settings."""
+"""CopulaMixture against GaussianMixture on labelled real data, with defaults."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -68,5 +68,5 @@ if __name__ == "__main__":
     print(f"\nMean index {ours.mean():.3f}, against {peer.mean():.3f}.")
     print(f"Largest shortfall {(peer - ours).max():.3f}.")
     print(
-        f"Held-out likelihood no lower on {(table['Held-out gain'] >= 0).sum()} of {len(table)}."
+        f"Held-out likelihood no lower on {(table['Held-out gain'] >= 0).sum()} sets."
     )

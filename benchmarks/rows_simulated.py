@@ -1,4 +1,4 @@
-"""CopulaMixture against the Bayes classifier and GaussianMixture, where the truth is known."""
+"""CopulaMixture against the Bayes classifier and GaussianMixture, in simulations."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -94,7 +94,7 @@ def draw(
 
 
 def accuracy(y: np.ndarray, labels: np.ndarray) -> float:
-    """Return the percentage of rows that are right under the best matching of labels."""
+    """Return the percentage of right rows under the best matching of labels."""
     counts = confusion_matrix(y, labels)
     return (
         100

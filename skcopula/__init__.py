@@ -3,8 +3,6 @@
 from skcopula.cluster.agglomeration._estimator import CopulaAgglomeration
 from skcopula.cluster.mixture._discriminant import CopulaDiscriminantAnalysis
 from skcopula.cluster.mixture._estimator import CopulaMixture
-from skcopula.inference._selector import CopulaSelector
-from skcopula.joint import JointDistribution
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.archimedean._clayton import ClaytonCopula
 from skcopula.families.archimedean._frank import FrankCopula
@@ -12,6 +10,8 @@ from skcopula.families.archimedean._gumbel import GumbelCopula
 from skcopula.families.archimedean._joe import JoeCopula
 from skcopula.families.elliptical._gaussian import GaussianCopula
 from skcopula.families.elliptical._student import StudentCopula
+from skcopula.inference._selector import CopulaSelector
+from skcopula.joint import JointDistribution
 from skcopula.margins._pseudo_observations import PseudoObservations
 
 __version__ = "0.1.0"

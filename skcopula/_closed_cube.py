@@ -43,7 +43,7 @@ def orthant(law: CopulaLaw, U: Floats, *, above: bool) -> Floats:
     binding = (U > 0) if above else (U < 1)
     rows = np.flatnonzero((result > 0) & (binding.sum(axis=1) > 1))
     if binding[rows].all():
-        patterns, groups = binding[rows[:1]], np.zeros(len(rows))
+        patterns, groups = binding[rows[:1]], np.zeros(len(rows), dtype=np.intp)
     else:
         patterns, groups = np.unique(binding[rows], axis=0, return_inverse=True)
     for group, pattern in enumerate(patterns):

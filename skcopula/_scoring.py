@@ -19,7 +19,7 @@ def information_criterion(
 
 
 def parameter_price(weights: Floats) -> float:
-    """Return the nats that a parameter must gain under BIC; never less than under AIC."""
+    """Return the nats that a parameter must gain under BIC, and at least one."""
     return max(0.5 * float(np.log(weights.sum())), 1.0)
 
 

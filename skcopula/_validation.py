@@ -69,6 +69,8 @@ def _describe_non_numbers(column: Any) -> str | None:
     for kind in set(map(type, values)):
         if issubclass(kind, str | bytes):
             return "text"
+        if kind.__name__ in ("NAType", "NaTType"):  # pandas need not be installed
+            return "missing values"
         if issubclass(kind, datetime.date | datetime.time | np.datetime64):
             return "dates"
         if issubclass(kind, datetime.timedelta | np.timedelta64):
@@ -201,7 +203,7 @@ def check_variation(
         finding = f"Found a constant value in {listed}"
         if consequence is None or constant.all():
             raise ValueError(
-                f"{finding}, so there is nothing to estimate from it. Drop such columns, "
+                f"{finding}, so there is nothing to estimate. Drop such columns, "
                 "for example with VarianceThreshold."
             )
         warnings.warn(f"{finding}. {consequence}", UserWarning, stacklevel=4)

@@ -52,7 +52,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Effort:
-    """Where an iterative fit may start, and how many nats a row it may leave unclaimed."""
+    """Where an iterative fit may start, and how many nats a row it may forgo."""
 
     start: Mapping[str, Any] = field(default_factory=dict)
     tolerance: float = 1e-13
@@ -144,7 +144,8 @@ class BaseCopula(DensityEstimator):
         self._learned_margins = margins
         self.n_features_in_ = estimate.law.dim
         self.n_parameters_ = estimate.n_parameters
-        vars(self).update(estimate.attributes)
+        for name, value in estimate.attributes.items():
+            setattr(self, name, value)
         return self
 
     def _fitted_copy(

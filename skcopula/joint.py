@@ -18,14 +18,13 @@ from skcopula.base import BaseCopula, Estimate, warn_of
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.elliptical._gaussian import GaussianCopula
 from skcopula.margins import _specification as specification
-from skcopula.margins._column import Column
-from skcopula.margins._margin import ConstantMargin, FixedFamily, Margin
+from skcopula.margins._margin import ConstantMargin, FixedFamily
 
 __all__ = ["JointDistribution"]
 
 
 def check_copula(copula: Any, dim: int) -> BaseCopula:
-    """Return an unfitted copy of a copula argument that is valid for ``dim`` columns."""
+    """Return an unfitted copy of a copula, if it is valid for ``dim`` columns."""
     if not isinstance(copula, BaseCopula):
         raise ValueError(
             "copula must be an instance of a skcopula copula, such as "
@@ -35,11 +34,6 @@ def check_copula(copula: Any, dim: int) -> BaseCopula:
         return IndependenceCopula()
     copula._check_parameters(dim)
     return clone(copula)
-
-
-def at_least_width(margin: Margin, column: Column) -> bool:
-    """Tell whether a margin has shrunk to the floor that ties impose."""
-    return margin.n_parameters > 0 and margin._width() < 1.02 * column.least_width
 
 
 class JointDistribution(DensityEstimator):
@@ -146,15 +140,15 @@ class JointDistribution(DensityEstimator):
             result, converged = _maximise_jointly(result, copula, X, weights)
             if not converged:
                 cautions.append(
-                    'The joint likelihood did not converge; use method="ifm" or simpler margins.'
+                    'The joint fit did not converge; use method="ifm" or other margins.'
                 )
         cautions += [
-            f"The margin of {column.label} shrank onto one tied value and stopped at the "
+            f"The margin of {column.label} shrank onto one tied value, down to the "
             'column\'s resolution. Choose a family with lighter tails, or "kde".'
             for family, margin, column in zip(
                 families, result.model.margins, columns, strict=True
             )
-            if not isinstance(family, FixedFamily) and at_least_width(margin, column)
+            if not isinstance(family, FixedFamily) and column.limits(margin)
         ]
         warn_of([*cautions, *result.model.copula.cautions])
         return self._adopt(result.model, copula)
@@ -265,7 +259,7 @@ class JointDistribution(DensityEstimator):
         values, single = check.check_points(self, X, infinite=True)
         model, varying = self._parts(X, values.shape[1])
         margins = getattr(self, "margins_", model.margins)
-        # Asking each margin for the side that is wanted keeps small probabilities exact.
+        # Asking each margin for the wanted side keeps small probabilities exact.
         sides = np.column_stack(
             [
                 m.sf(x) if above else m.cdf(x)

@@ -102,7 +102,7 @@ def test_margins_by_name_and_frozen_ones_stay(method):
 
 def test_frozen_margins_are_checked():
     with pytest.raises(
-        ValueError, match="no finite density at the value .* of column 0"
+        ValueError, match=r"no finite density at the value .* of column 0"
     ):
         JointDistribution(margins=stats.expon(3)).fit(X)
     with pytest.raises(ValueError, match="invalid parameters"):

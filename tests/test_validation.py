@@ -1,4 +1,4 @@
-"""Bad input gets an error that names the cause, from every estimator, and changes nothing."""
+"""Bad input gets an error that names the cause, and changes nothing."""
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,7 @@ def spoil(value):
         (spoil(-np.inf), "-inf in column 'b', row 3"),
         (spoil(None), "NaN in column 'b', row 3"),
         (spoil(np.nan).astype("Float64"), "NaN in column 'b', row 3"),
-        (spoil(pd.NA), "NaN in column 'b', row 3"),
+        (spoil(pd.NA), "missing values in column 'b'"),
         (spoil("high"), "text in column 'b'"),
         (spoil("high").to_numpy().tolist(), "text in column 1"),
         (spoil(np.nan).to_numpy(), "NaN in column 1, row 3"),
@@ -196,7 +196,7 @@ def test_bad_parameters_are_named(estimator, message):
     ],
 )
 def test_raw_data_on_the_unit_cube(method):
-    with pytest.raises(ValueError, match="Found 10 in column 0.*unit cube.*raw data"):
+    with pytest.raises(ValueError, match=r"Found 10 in column 0.*unit cube.*raw data"):
         getattr(sk.ClaytonCopula(2), method)([[10, 200]])
 
 

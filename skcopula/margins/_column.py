@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skcopula._numerics.points import LOG_SQRT_2PI
 from skcopula._numerics.ranks import tally
 from skcopula._typing import Floats
+from skcopula.margins._margin import Margin
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """A column's label in messages, its range, and how finely it is measured."""
 
@@ -18,6 +20,8 @@ class Column:
     minimum: float
     maximum: float
     resolution: float
+    # The most frequent of the values that many rows share.
+    spikes: Floats
 
     @property
     def least_width(self) -> float:
@@ -32,7 +36,29 @@ class Column:
         """Measure a column whose rows have positive weights."""
         values, counts, _ = tally(x, weights)
         resolution = _resolution(values, counts) if len(values) > 1 else 1.0
-        return cls(label, float(values[0]), float(values[-1]), resolution)
+        top = np.argsort(-counts, kind="stable")[:5]
+        spikes = values[top[counts[top] >= max(3, 0.01 * counts.sum())]]
+        return cls(label, float(values[0]), float(values[-1]), resolution, spikes)
+
+    def room(self, margin: Margin) -> float:
+        """Return how many times wider a margin is than it must be.
+
+        Heavy tails can keep a margin wide while its peak grows on a tied value, so
+        its height at the spikes is held to that of the narrowest normal too.
+        """
+        width = margin._width()
+        if len(self.spikes):
+            log_peak = margin._log_density(self.spikes).max() + LOG_SQRT_2PI
+            width = min(width, float(np.exp(min(-log_peak, 700.0))))
+        return width / self.least_width
+
+    def admits(self, margin: Margin) -> bool:
+        """Tell whether a margin is no sharper than the column is measured."""
+        return 1 <= self.room(margin) < np.inf
+
+    def limits(self, margin: Margin) -> bool:
+        """Tell whether a margin has become as sharp as it may."""
+        return self.room(margin) < 1.02
 
 
 def _resolution(values: Floats, counts: Floats) -> float:

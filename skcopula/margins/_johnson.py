@@ -10,7 +10,7 @@ from skcopula._numerics.points import LOG_SQRT_2PI
 from skcopula._scoring import parameter_price
 from skcopula._typing import Floats
 from skcopula.margins._column import Column, mean_and_deviation
-from skcopula.margins._margin import LARGEST_SCORE, HeldMargin, Margin, MarginFamily
+from skcopula.margins._margin import LARGEST_SCORE, Margin, MarginFamily
 from skcopula.margins._shape_fit import (
     INDEPENDENT,
     ShapeProblem,
@@ -33,7 +33,7 @@ class JohnsonMargin(Margin):
     shapes: Floats
     centre: float
     deviation: float
-    least_width: float
+    column: Column
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", "johnsonsu" if self.shapes.any() else "norm")
@@ -86,7 +86,7 @@ class JohnsonMargin(Margin):
         shapes[1] **= 2
         centre, deviation = float(coordinates[0]), float(np.exp(coordinates[1]))
         moved = replace(self, shapes=shapes, centre=centre, deviation=deviation)
-        return moved if self.least_width <= moved._width() < np.inf else None
+        return moved if self.column.admits(moved) else None
 
     def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         y = self._standardise(x)
@@ -94,7 +94,7 @@ class JohnsonMargin(Margin):
         scores = (warped - self.centre) / self.deviation
         of_scores = [np.full(len(x), -1 / self.deviation), -scores]
         of_slopes = [np.zeros(len(x)), np.full(len(x), -1.0)]
-        for which in np.flatnonzero(self.shapes):
+        for which in np.flatnonzero(self.shapes).tolist():
             move, slope = warp_derivatives(y, self.shapes, warped, log_slopes, which)
             chain = 2 * np.sqrt(self.shapes[1]) if which else 1.0
             of_scores.append(chain / self.deviation * move)
@@ -104,7 +104,7 @@ class JohnsonMargin(Margin):
     def rounding_variance(self, x: Floats) -> Floats:
         """Return the variance that the column's resolution gives each normal score."""
         log_slopes = self._warp(self._standardise(x))[1]
-        return (self.least_width / self.unit / self.deviation) ** 2 * np.exp(
+        return (self.column.least_width / self.unit / self.deviation) ** 2 * np.exp(
             2 * log_slopes
         )
 
@@ -115,22 +115,18 @@ class JohnsonMargin(Margin):
         return super().std() if self.shapes.any() else self.unit * self.deviation
 
 
-STANDARD_NORMAL = HeldMargin(JohnsonMargin(0.0, 1.0, np.zeros(2), 0.0, 1.0, 0.0))
-
-
 def johnson_margins(
     warped: WarpedTable, means: Floats, variances: Floats
 ) -> tuple[Margin, ...]:
     """Return the margins under which the warped columns have these moments."""
     table = warped.table
-    least_widths = table.units * np.sqrt(table.noise)
     rows = zip(
         table.origins.tolist(),
         table.units.tolist(),
         warped.shapes.T.copy(),
         means.tolist(),
         np.sqrt(variances).tolist(),
-        least_widths.tolist(),
+        table.columns,
         strict=True,
     )
     return tuple(JohnsonMargin(*row) for row in rows)
@@ -146,8 +142,8 @@ class NormalFamily(MarginFamily):
 
     def fit(self, x: Floats, weights: Floats) -> Margin:
         mean, deviation = mean_and_deviation(x, weights)
-        least = self.column.least_width
-        return JohnsonMargin(mean, max(deviation, least), np.zeros(2), 0.0, 1.0, least)
+        deviation = max(deviation, self.column.least_width)
+        return JohnsonMargin(mean, deviation, np.zeros(2), 0.0, 1.0, self.column)
 
 
 @dataclass(frozen=True)

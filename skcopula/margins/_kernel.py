@@ -48,7 +48,7 @@ class KernelMargin(Margin):
         return self.cells / _CELLS_PER_BANDWIDTH
 
     def _sums(self, positions: Floats) -> Floats:
-        """Return the score, the log-density and its slope, in bandwidths from origin."""
+        """Return the score, the log-density and its slope, in units of bandwidth."""
         result, log_masses = np.empty((3, len(positions))), np.log(self.masses)
         for rows in row_blocks(len(positions), len(self.cells)):
             gaps = positions[rows, None] - self._centres

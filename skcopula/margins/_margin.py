@@ -62,13 +62,14 @@ class Margin(ABC):
         slopes = np.zeros((len(origin), 2, len(x)))
         for index, step in enumerate(_STEP * np.eye(len(origin))):
             # At the edge of the parameter space, the difference is one-sided.
-            moved = [self._at(origin + step), self._at(origin - step)]
-            values = [None if m is None else np.array(m._evaluate(x)) for m in moved]
-            usable = [v is not None and np.isfinite(v).all() for v in values]
-            ahead, behind = (
-                v if ok else here for v, ok in zip(values, usable, strict=True)
-            )
-            slopes[index] = (ahead - behind) / (_STEP * max(sum(usable), 1))
+            sides, n_usable = [here, here], 0
+            for side, moved in enumerate(
+                [self._at(origin + step), self._at(origin - step)]
+            ):
+                values = None if moved is None else np.array(moved._evaluate(x))
+                if values is not None and np.isfinite(values).all():
+                    sides[side], n_usable = values, n_usable + 1
+            slopes[index] = (sides[0] - sides[1]) / (_STEP * max(n_usable, 1))
         return slopes[:, 0], slopes[:, 1]
 
     def _width(self) -> float:

@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skcopula._scoring import parameter_price
 from skcopula._typing import Floats
 from skcopula.margins._column import Column
 from skcopula.margins._johnson import JohnsonFamily, JohnsonMargin
 from skcopula.margins._margin import Margin, MarginFamily
-from skcopula.margins._simplex import maximise_likelihood, mean_loss
+from skcopula.margins._simplex import maximise_likelihood, penalised_loss
 
 # How much of the way to the pole is rounded off, so that no value is out of range.
 _SOFTNESS = 0.01
@@ -49,7 +48,7 @@ class PowerMargin(JohnsonMargin):
             shapes,
             margin.centre,
             margin.deviation,
-            margin.least_width,
+            margin.column,
         )
 
     @property
@@ -104,11 +103,7 @@ class PowerMargin(JohnsonMargin):
         moved = replace(
             self, shapes=shapes, centre=centre, deviation=float(np.exp(log_deviation))
         )
-        return (
-            moved
-            if abs(skew) > 1e-3 and self.least_width <= moved._width() < np.inf
-            else None
-        )
+        return moved if abs(skew) > 1e-3 and self.column.admits(moved) else None
 
     def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         return Margin._derivatives(self, x)
@@ -125,10 +120,5 @@ class UnimodalFamily(MarginFamily):
         power = PowerMargin.near(johnson)
         if power is johnson:
             return johnson
-        price = parameter_price(weights) / weights.sum()
-        return min(
-            (johnson, maximise_likelihood(power, x, weights)),
-            key=lambda margin: (
-                mean_loss(margin, x, weights) + price * margin.n_parameters
-            ),
-        )
+        fits = johnson, maximise_likelihood(power, x, weights)
+        return min(fits, key=lambda margin: penalised_loss(margin, x, weights))

@@ -46,7 +46,8 @@ class ScipyMargin(Margin):
         return getattr(self.distribution, method)(*x, *self.params.values())
 
     def _log_density(self, x: Floats) -> Floats:
-        log_density = self._call("logpdf", x)
+        loc, reach = self.params["loc"], LARGEST_SCORE * self.params["scale"]
+        log_density = self._call("logpdf", x.clip(loc - reach, loc + reach))
         # Some formulas give inf − inf far out, where the density has vanished.
         return np.where(np.isnan(log_density), -np.inf, log_density)
 
@@ -91,7 +92,10 @@ class ScipyMargin(Margin):
         if not self.free:
             return self
         origin, unit = self.frame
-        decode = {"loc": lambda value: origin + unit * value, "scale": np.exp}
+        decode: dict[str, Any] = {
+            "loc": lambda value: origin + unit * value,
+            "scale": np.exp,
+        }
         moved = {
             key: float(decode.get(key, np.sinh)(value))
             for key, value in zip(self.free, coordinates, strict=True)
@@ -114,7 +118,7 @@ class ScipyMargin(Margin):
         return bool(
             low + clearance <= self.column.minimum
             and high - clearance >= self.column.maximum
-            and self._width() >= self.column.least_width
+            and self.column.admits(self)
         )
 
     def cdf(self, x: Any) -> Floats:

@@ -7,6 +7,7 @@ only the two shapes of each column are searched. Tables here are transposed:
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -32,11 +33,17 @@ class StandardTable:
     y: Floats
     origins: Floats
     units: Floats
-    # The variance of rounding each column to its resolution, in the same units.
-    noise: Floats
+    columns: Sequence[Column]
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The variance of rounding each column to its resolution, in these units."""
+        return (
+            np.array([column.least_width for column in self.columns]) / self.units
+        ) ** 2
 
     @classmethod
-    def of(cls, X: Floats, weights: Floats, columns: list[Column]) -> StandardTable:
+    def of(cls, X: Floats, weights: Floats, columns: Sequence[Column]) -> StandardTable:
         """Standardise a table by its weighted quantiles."""
         levels = np.array([0.16, 0.5, 0.84])
         low, origins, high = np.array(
@@ -44,7 +51,7 @@ class StandardTable:
         ).T
         least = np.array([column.least_width for column in columns])
         units = np.hypot((high - low) / 2, least)
-        return cls(np.empty(0), origins, units, (least / units) ** 2).for_rows(X)
+        return cls(np.empty(0), origins, units, columns).for_rows(X)
 
     def for_rows(self, X: Floats) -> StandardTable:
         """Express other rows in the same units."""

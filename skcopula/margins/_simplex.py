@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import optimize
 
+from skcopula._scoring import parameter_price
 from skcopula._typing import Floats
 from skcopula.margins._margin import Margin
 
@@ -13,6 +14,14 @@ def mean_loss(margin: Margin | None, x: Floats, weights: Floats) -> float:
     if not np.isfinite(log_density).all():
         return np.inf
     return -float(weights @ log_density / weights.sum())
+
+
+def penalised_loss(margin: Margin, x: Floats, weights: Floats) -> float:
+    """Return half the margin's BIC."""
+    price = parameter_price(weights)
+    return float(
+        weights.sum() * mean_loss(margin, x, weights) + price * margin.n_parameters
+    )
 
 
 def maximise_likelihood(margin: Margin, x: Floats, weights: Floats) -> Margin:

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from skcopula._scoring import information_criterion
 from skcopula._typing import Floats
 from skcopula._validation import name_column
 from skcopula.margins._column import Column
@@ -19,6 +18,7 @@ from skcopula.margins._kernel import KernelFamily
 from skcopula.margins._margin import FixedFamily, HeldMargin, Margin, MarginFamily
 from skcopula.margins._power import UnimodalFamily
 from skcopula.margins._scipy import ScipyFamily, ScipyMargin, parameter_names
+from skcopula.margins._simplex import penalised_loss
 
 
 @dataclass(frozen=True)
@@ -29,17 +29,25 @@ class ChoiceFamily(MarginFamily):
 
     def fit_all(self, x: Floats, weights: Floats) -> list[tuple[MarginFamily, Margin]]:
         """Return every candidate with its fit, from the best BIC to the worst."""
-
-        def bic(pair: tuple[MarginFamily, Margin]) -> float:
-            total = weights @ pair[1]._evaluate(x)[1]
-            return information_criterion(
-                "bic", total, pair[1].n_parameters, weights.sum()
-            )
-
-        return sorted(((f, f.fit(x, weights)) for f in self.candidates), key=bic)
+        fits = ((family, family.fit(x, weights)) for family in self.candidates)
+        return sorted(fits, key=lambda pair: penalised_loss(pair[1], x, weights))
 
     def fit(self, x: Floats, weights: Floats) -> Margin:
         return self.fit_all(x, weights)[0][1]
+
+
+@dataclass(frozen=True)
+class AutomaticFamily(MarginFamily):
+    """The best by BIC of the margins that give every real number a density."""
+
+    column: Column
+
+    def fit(self, x: Floats, weights: Floats) -> Margin:
+        fits = [f(self.column).fit(x, weights) for f in (UnimodalFamily, KernelFamily)]
+        # Student's t is slow to fit, and has no chance without signs of heavy tails.
+        if fits[0].name == "johnsonsu":
+            fits.append(ScipyFamily(stats.t, self.column).fit(x, weights))
+        return min(fits, key=lambda margin: penalised_loss(margin, x, weights))
 
 
 def is_auto(specification: Any) -> bool:
@@ -120,10 +128,7 @@ def _family_of(specification: Any, column: Column, whole_column: bool) -> Margin
     if (margin := given_margin(specification)) is not None:
         return FixedFamily(margin)
     if is_auto(specification):
-        if not whole_column:
-            return JohnsonFamily(column)
-        heavy = ScipyFamily(stats.t, column)
-        return ChoiceFamily((UnimodalFamily(column), heavy, KernelFamily(column)))
+        return AutomaticFamily(column) if whole_column else JohnsonFamily(column)
     distribution = specification
     if isinstance(specification, str):
         if specification == "kde":

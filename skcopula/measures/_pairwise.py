@@ -91,7 +91,7 @@ def schweizer_wolff(X: Floats, weights: Floats) -> Floats:
 
 
 def mutual_information(X: Floats, weights: Floats) -> Floats:
-    """Return √(1 − exp(−2I)), which is |r| for normal data, from a histogram of ranks."""
+    """Return √(1 − exp(−2I)), which is |r| for normal data, from binned ranks."""
     n_rows = weights.sum()
     n_bins = int(np.clip(round(n_rows ** (1 / 3)), 2, 20))
     starts = np.arange(n_bins) / n_bins

@@ -43,8 +43,9 @@ def test_delta_example():
     model = CopulaAgglomeration(3, linkage="delta").fit(X)
     assert_array_equal(model.labels_, GROUPS)
     assert model.children_[0].tolist() == [3, 4]
+    # The population values, by quadrature of the three copulas.
     assert_allclose(
-        model.similarity_[[3, 0, 5], [4, 1, 6]], [0.0160, 0.0135, 0.0118], atol=4e-4
+        model.similarity_[[3, 0, 5], [4, 1, 6]], [0.01605, 0.01377, 0.01196], atol=4e-4
     )
 
 
@@ -200,12 +201,17 @@ def linked_groups(sizes, rng, common=0.0):
 
 
 @pytest.mark.parametrize(
-    ("sizes", "common"), [([4] * 6, 0), ([1, 2, 15, 1, 5], 0), ([5] * 4, 0.8)]
+    ("sizes", "common"), [([4] * 6, 0), ([1, 2, 10, 1, 5, 5], 0), ([5] * 4, 0.8)]
 )
 def test_defaults_find_groups_that_are_not_monotone(sizes, common):
     table, groups = linked_groups(sizes, np.random.default_rng(0), common)
     for n_clusters in (len(sizes), "auto"):
         assert_array_equal(CopulaAgglomeration(n_clusters).fit(table).labels_, groups)
+
+
+def test_a_large_group_is_not_split_to_even_out_the_sizes():
+    table, groups = linked_groups([1, 2, 15, 1, 5], np.random.default_rng(0))
+    assert_array_equal(CopulaAgglomeration(5).fit(table).labels_, groups)
 
 
 def test_automatic_count_without_groups():

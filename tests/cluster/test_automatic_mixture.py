@@ -191,7 +191,9 @@ def test_constant_column_changes_nothing():
             X
         )
     without = CopulaMixture(margins=["gamma", "lognorm"], random_state=0).fit(SKEWED)
-    assert_allclose(mixture.score_samples(X + [0, 1, 0]), without.score_samples(SKEWED))
+    assert_allclose(
+        mixture.score_samples(X + np.array([0, 1, 0])), without.score_samples(SKEWED)
+    )
     assert (mixture.sample(5, 0)[0][:, 1] == 7).all()
     assert_allclose(
         mixture.components_[0].cdf(X[:3]), without.components_[0].cdf(SKEWED[:3])

@@ -112,7 +112,7 @@ def test_tau_round_trip(family, tau):
     )
 
 
-# Below τ = −0.6, Clayton draws are closer to the edge of the support than floats resolve.
+# Below τ = −0.6, Clayton draws are nearer the support's edge than floats resolve.
 @pytest.mark.parametrize(
     "copula", TYPICAL + members([1e-7, 0.99, -0.6]) + members([0.7], (12,))
 )

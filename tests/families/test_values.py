@@ -86,7 +86,7 @@ def test_tau_inversion():
     ]:
         assert family.from_tau(0.2046).theta == pytest.approx(theta, abs=6e-4)
     assert GaussianCopula.from_tau(0.2046).corr == pytest.approx(0.3159, abs=6e-4)
-    with pytest.raises(ValueError, match="tau.*rotation"):
+    with pytest.raises(ValueError, match=r"tau.*rotation"):
         GumbelCopula.from_tau(-0.2)
 
 

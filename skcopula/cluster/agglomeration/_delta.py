@@ -1,4 +1,4 @@
-"""The Δ² linkage: Hoeffding's distance from independence, of two groups' columns together.
+"""The Δ² linkage: how far two groups' columns together are from independence.
 
 For d columns, Δ² = 10·g(d)·∫(Cₙ − Π)². The factor g falls with d, which keeps large
 groups from swallowing the rest. The integral is a sum over all pairs of rows; it is

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -134,7 +135,7 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
             )
         if (self.n_clusters is None) == (self.distance_threshold is None):
             raise ValueError(
-                "Give either n_clusters or distance_threshold, and set the other to None."
+                "Give n_clusters or distance_threshold, and set the other to None."
             )
         if self.n_clusters is None:
             check.check_real("distance_threshold", self.distance_threshold, 0, np.inf)
@@ -143,8 +144,8 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
             and check.check_integer("n_clusters", self.n_clusters, 1) > n_columns
         ):
             raise ValueError(
-                f"n_clusters={self.n_clusters} is more than the {n_columns} feature(s) of X. "
-                "Ask for fewer clusters."
+                f"n_clusters={self.n_clusters} is more than the {n_columns} "
+                "feature(s) of X. Ask for fewer clusters."
             )
 
     @check.all_or_nothing
@@ -278,7 +279,7 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
 def _apply_to_pairs(
     measure: Measure, X: Floats, labels: Sequence[str], n_jobs: int | None
 ) -> Floats:
-    pairs = list(zip(*np.triu_indices(X.shape[1], 1), strict=True))
+    pairs = list(combinations(range(X.shape[1]), 2))
     # Copies keep the function from changing the user's table.
     values = Parallel(n_jobs=n_jobs)(
         delayed(measure)(X[:, i].copy(), X[:, j].copy()) for i, j in pairs

@@ -6,6 +6,7 @@ which makes the cost linear in the number of rows.
 """
 
 from functools import cache, partial
+from itertools import combinations
 
 import numpy as np
 from scipy import special
@@ -63,7 +64,9 @@ class JointSimilarity:
     def __init__(self, X: Floats, weights: Floats) -> None:
         self._X, self._weights = X, weights
         self._levels = centred_ranks(X, weights).T / weights.sum()
-        self._embeddings = {(j,): self._embed([j]) for j in range(X.shape[1])}
+        self._embeddings: dict[tuple[int, ...], _Embedding] = {
+            (j,): self._embed([j]) for j in range(X.shape[1])
+        }
         self._synergy = np.zeros((X.shape[1], X.shape[1]))
 
     def _embed(self, group: list[int]) -> _Embedding:
@@ -72,7 +75,7 @@ class JointSimilarity:
     def of_pairs(self) -> Floats:
         singles = list(self._embeddings.values())
         pairs = np.eye(len(singles))
-        for i, j in zip(*np.triu_indices(len(singles), 1), strict=True):
+        for i, j in combinations(range(len(singles)), 2):
             pairs[i, j] = pairs[j, i] = singles[i].dependence(singles[j])
         for triple in self._candidate_triples(pairs):
             i, j, k = triple

@@ -1,8 +1,8 @@
-"""Trees of columns in SciPy's format: building them, extending them and cutting them."""
+"""Trees of columns in SciPy's format: building, extending and cutting them."""
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.cluster import hierarchy
@@ -96,7 +96,7 @@ def attach_constants(tree: Floats, constant: Mask) -> Floats:
     use up one of the clusters that were asked for.
     """
     n_columns, leaves = len(constant), np.flatnonzero(~constant)
-    merges = []
+    merges: list[list[Any]] = []
     for step, column in enumerate(np.flatnonzero(constant)):
         merges.append([*sorted((leaves[0], column)), 0.0])
         leaves[0] = n_columns + step
@@ -121,7 +121,7 @@ def cut(tree: Floats, n_clusters: int) -> Integers:
 
 
 def count_below(tree: Floats, threshold: float) -> int:
-    """Return the number of clusters left at the first merge that reaches the threshold."""
+    """Count the clusters left at the first merge that reaches the threshold."""
     reached = np.append(tree[:, 2] >= threshold, True)
     return len(tree) + 1 - int(reached.argmax())
 

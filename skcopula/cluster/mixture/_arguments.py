@@ -39,7 +39,7 @@ def component_counts(n_components: Any, n_distinct: int, fewest: int) -> list[in
     )
     if counts[-1] > n_distinct:
         raise ValueError(
-            f"n_components={counts[-1]} is more than the {n_distinct} distinct rows of X. "
+            f"n_components={counts[-1]} is more than the {n_distinct} distinct rows. "
             "Ask for fewer components."
         )
     if counts[0] < fewest:
@@ -63,7 +63,7 @@ def check_labels(name: str, labels: Any, n_rows: int) -> Integers:
         )
     ):
         raise ValueError(
-            f"{name} must hold a component number from 0 for each of the {n_rows} rows, "
+            f"{name} must hold a component number for each of the {n_rows} rows, "
             "or -1 where there is none. Encode other labels with LabelEncoder first."
         )
     return values.astype(np.intp)
@@ -78,9 +78,9 @@ def build_menu(
     shared: bool | str,
 ) -> Menu:
     """Return the components' options for the columns that vary."""
-    kept = np.flatnonzero(varying)
+    kept = np.flatnonzero(varying).tolist()
     wanted = specification.spread_over_columns(margins, len(varying), names)
-    labels = [int(j) if names is None else names[j] for j in kept]
+    labels = [j if names is None else names[j] for j in kept]
     columns = specification.describe_columns(rows.X, rows.weights, labels)
     families = specification.families_of(
         [wanted[j] for j in kept], rows.X, columns, whole_columns=shared is True
@@ -127,7 +127,7 @@ def first_responsibilities(
             isinstance(item, JointDistribution) for item in init
         ):
             raise ValueError(
-                f"init must list one JointDistribution for each of the {n_components} components."
+                f"init must list {n_components} JointDistributions, one a component."
             )
         log_joint = np.empty((n_components, len(rows.X)))
         log_joint[:, index] = [component.logpdf(X[kept]) for component in init]

@@ -239,7 +239,7 @@ class Choice:
         families: list[MarginFamily],
         alternatives: list[list[tuple[MarginFamily, Margin]]],
     ) -> Scored:
-        """Try each column's other candidates in the joint model; update ``families``."""
+        """Try each column's other candidates jointly; update ``families``."""
         for column, others in enumerate(alternatives):
             for family, margin in others:
                 margins = list(best.model.margins)

@@ -80,7 +80,7 @@ class Contest:
         return list(map(self._fit, copulas))
 
     def _has_joint_tails(self, gaussian: Scored) -> bool:
-        """See cheaply whether any tail dependence helps, since a Student fit is costly."""
+        """See whether tail dependence helps at all, before a costly Student fit."""
         estimate, points = gaussian.model.copula, gaussian.points
         students = (StudentLaw(estimate.attributes["corr_"], df) for df in (6.0, 25.0))
         best = max(self._weights @ law.logpdf(points) for law in students)

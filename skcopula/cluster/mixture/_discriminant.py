@@ -125,7 +125,7 @@ class CopulaDiscriminantAnalysis(ClassifierMixin, BaseEstimator):
         ndarray of shape (n_samples, n_classes)
         """
         log_joint = self._log_joint(X)
-        # Taking out the peak first keeps the digits of rows that are far from all classes.
+        # Taking out the peak first keeps the digits of rows far from all classes.
         relative = log_joint - peak_of(log_joint)
         return (relative - logsumexp(relative, axis=0)).T
 

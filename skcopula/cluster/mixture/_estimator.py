@@ -50,9 +50,9 @@ class CopulaMixture(DensityEstimator):
         its covariance with the others, unless BIC prefers it to stand alone.
     shared_margins : bool or "auto", default="auto"
         Whether all components have the same margins, fitted to the whole columns, so
-        that clusters differ only in their dependence. "auto" is False, except that if
-        ``copula``, ``margins`` and ``init`` are all "auto" and the clusters are faint but
-        have 500 rows each, both ways are fitted and BIC decides.
+        that clusters differ only in their dependence. "auto" means False, with one
+        exception: if ``copula``, ``margins`` and ``init`` are all "auto" and the
+        clusters are faint but have 500 rows each, both are fitted and BIC decides.
     criterion : {"bic", "icl"}, default="bic"
         How to choose among several ``n_components``. ICL prefers clusters that are
         well separated.

@@ -24,8 +24,8 @@ from skcopula.cluster.mixture._em import Run, choose_components, log_joint, run_
 from skcopula.cluster.mixture._pooled import PooledFit
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, entropy
 from skcopula.cluster.mixture._search import fit_to_groups, search
-from skcopula.margins._johnson import STANDARD_NORMAL
-from skcopula.margins._margin import FixedFamily, MarginFamily
+from skcopula.margins._johnson import JohnsonMargin
+from skcopula.margins._margin import FixedFamily, HeldMargin, MarginFamily
 from skcopula.margins._power import UnimodalFamily
 from skcopula.margins._shape_fit import StandardTable
 from skcopula.margins._specification import describe_columns
@@ -97,7 +97,7 @@ class Fitting:
         return best
 
     def _table(self, rows: Rows) -> StandardTable:
-        return StandardTable.of(rows.X, rows.weights, list(self.menu.columns))
+        return StandardTable.of(rows.X, rows.weights, self.menu.columns)
 
     def _starts(
         self, n_components: int, size: int, rng: np.random.Generator
@@ -138,7 +138,7 @@ class Fitting:
         ]
 
     def _run_from(self, start: Floats | PooledFit) -> Run:
-        """Choose the components and run EM; if that leaves doubt, from other openings too."""
+        """Choose the components and run EM; in doubt, from other openings too."""
         responsibilities = (
             start.responsibilities if isinstance(start, PooledFit) else start
         )
@@ -214,7 +214,7 @@ class Fitting:
         n_components: int,
         rng: np.random.Generator,
     ) -> Run:
-        """Fit the margins to the whole columns, and a mixture of copulas to their scores.
+        """Fit the margins to the whole columns, and a mixture of copulas to those.
 
         If all components have the same margins, those are the margins of the mixture.
         """
@@ -224,9 +224,9 @@ class Fitting:
         )
         points, log_densities = evaluate_margins(margins, rows.X)
         columns = describe_columns(points.scores, rows.weights, None)
-        menu = Menu(
-            columns, [FixedFamily(STANDARD_NORMAL)] * len(margins), self.menu.copulas
-        )
+        normals = [JohnsonMargin(0.0, 1.0, np.zeros(2), 0.0, 1.0, c) for c in columns]
+        fixed = [FixedFamily(HeldMargin(normal)) for normal in normals]
+        menu = Menu(columns, fixed, self.menu.copulas)
         reduced = replace(
             self, rows=replace(rows, X=points.scores), menu=menu, shared_margins=False
         )

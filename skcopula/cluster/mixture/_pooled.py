@@ -152,7 +152,7 @@ class PooledFit:
 
     @cached_property
     def score(self) -> float:
-        """The leave-one-out log-likelihood and log-prior, less a nat for each shared parameter."""
+        """Leave-one-out log-likelihood and log-prior, less a nat a shared parameter."""
         shapes = self.warped.shapes
         shared = count_pooled(self.pooling, shapes.shape[1]) + np.count_nonzero(shapes)
         evenness = (self._log_proportions + np.log(len(self._log_proportions))).sum()
@@ -182,7 +182,7 @@ class PooledFit:
         return self.under(problem.improve(self.warped, free, n_steps))
 
     def simplified(self, price: float) -> PooledFit:
-        """Improve the shared shapes, and drop those that gain less than ``price`` nats."""
+        """Improve the shared shapes, and drop those that gain less than ``price``."""
         return self.under(
             ShapeProblem(self.memberships, self.pooling).select(self.warped, price)
         )

@@ -10,7 +10,7 @@ from skcopula._results import ResultTable
 from skcopula._typing import Floats
 from skcopula.cluster.mixture._choice import Menu
 from skcopula.cluster.mixture._em import FEWEST_ROWS, Run
-from skcopula.joint import JointDistribution, at_least_width
+from skcopula.joint import JointDistribution
 from skcopula.margins._johnson import JohnsonMargin
 from skcopula.margins._margin import FixedFamily, Margin
 
@@ -60,9 +60,7 @@ def _describe(margin: Margin) -> str:
 def cautions_about(run: Run, menu: Menu, n_rows: float) -> Iterator[str]:
     """Yield what a user should know about a finished run."""
     if not run.converged:
-        yield (
-            f"EM did not converge in {len(run.trace)} iterations. Raise max_iter or tol."
-        )
+        yield (f"EM did not converge in {len(run.trace)} steps. Raise max_iter or tol.")
     for index, component in enumerate(run.components):
         size = run.proportions[index] * n_rows
         if size < FEWEST_ROWS:
@@ -76,13 +74,13 @@ def cautions_about(run: Run, menu: Menu, n_rows: float) -> Iterator[str]:
             for family, margin, column in zip(
                 menu.families, component.model.margins, menu.columns, strict=True
             )
-            if not isinstance(family, FixedFamily) and at_least_width(margin, column)
+            if not isinstance(family, FixedFamily) and column.limits(margin)
         ]
         if collapsed:
             yield (
-                f"Component {index} holds almost only one value of {', '.join(collapsed)}. "
-                "Its spread there was kept at the column's resolution; drop such columns "
-                "if they should not decide the clusters."
+                f"Component {index} holds almost only one value of "
+                f"{', '.join(collapsed)}. Its spread there was kept at the resolution; "
+                "drop such columns if they should not decide the clusters."
             )
         if menu.copulas is not None:
             for caution in component.model.copula.cautions:

@@ -4,12 +4,12 @@ import numpy as np
 from scipy import special
 
 from skcopula._numerics import logspace
+from skcopula._numerics.frailties import log_gamma
 from skcopula._numerics.points import ScorePoints, UnitPoints
 from skcopula._numerics.quadrature import tanh_sinh_rule
 from skcopula._typing import Floats
 from skcopula.families._one_parameter import OneParameterCopula
 from skcopula.families.archimedean._core import ArchimedeanLaw
-from skcopula._numerics.frailties import log_gamma
 
 
 class _ClaytonLaw(ArchimedeanLaw):

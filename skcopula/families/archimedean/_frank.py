@@ -4,12 +4,12 @@ import numpy as np
 from scipy import special
 
 from skcopula._numerics import logspace
+from skcopula._numerics.frailties import log_geometric
 from skcopula._numerics.logspace import log_exponential_cdf
 from skcopula._numerics.points import UnitPoints
 from skcopula._typing import Floats
 from skcopula.families._one_parameter import OneParameterCopula
 from skcopula.families.archimedean._core import ArchimedeanLaw
-from skcopula._numerics.frailties import log_geometric
 
 _EVEN = np.arange(2, 42, 2)
 # Taylor coefficients of t/(eᵗ − 1) at the even powers.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from skcopula._numerics.frailties import log_positive_stable
 from skcopula._numerics.logspace import log_polynomial, log_triangle_row
 from skcopula._numerics.points import UnitPoints
 from skcopula._typing import Floats
 from skcopula.families._one_parameter import OneParameterCopula
 from skcopula.families.archimedean._core import ArchimedeanLaw
-from skcopula._numerics.frailties import log_positive_stable
 
 
 class _GumbelLaw(ArchimedeanLaw):

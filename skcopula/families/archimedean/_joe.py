@@ -3,11 +3,11 @@
 import numpy as np
 
 from skcopula._numerics import logspace
+from skcopula._numerics.frailties import log_gamma, log_geometric
 from skcopula._numerics.points import UnitPoints
 from skcopula._typing import Floats
 from skcopula.families._one_parameter import OneParameterCopula
 from skcopula.families.archimedean._core import ArchimedeanLaw
-from skcopula._numerics.frailties import log_gamma, log_geometric
 
 
 class _JoeLaw(ArchimedeanLaw):

@@ -41,7 +41,7 @@ def bivariate_cdf(
 
     With r = tanh(s) the derivative is P(Q > q)/(2π·cosh s), where q is the point's
     squared Mahalanobis distance and Q that of a draw. Every term is positive, so small
-    probabilities keep their relative accuracy. ``radial_survival(q, rows)`` is P(Q > q).
+    probabilities keep their relative accuracy. ``radial_survival`` gives P(Q > q).
     """
     s = np.arctanh(correlation) - _DEPTHS
     weights = _DEPTH_WEIGHTS / (2 * np.pi * np.cosh(s))

@@ -66,11 +66,12 @@ class _Profile:
                 scatter,
                 self.family.structure,
                 before,
-                max(self.tolerance, last_gain / 10),
+                max(self.tolerance, last_gain / 100),
             )
             value, distances = self._evaluate(self.corr, quantiles)
             gain = value - previous
-            self.converged = gain < self.tolerance
+            # A step that was only solved roughly does not prove convergence.
+            self.converged = max(gain, last_gain / 100) < self.tolerance
             if self.converged:
                 break
             # EM closes in geometrically, so two gains tell where it would end (Aitken).
@@ -115,7 +116,7 @@ class _Profile:
             lambda position: self.at(4 / np.expm1(position)),
             _heaviness(guess),
             (low, high),
-            # Wide enough that the error left in the correlations is not mistaken for slope.
+            # Wide enough that errors in the correlations are not mistaken for slope.
             spacing=max(1e-3, 10 * np.sqrt(self.tolerance)),
             tolerance=10 * self.tolerance,
         )

@@ -9,10 +9,10 @@ from scipy import interpolate, special
 from skcopula._law import PairValue
 from skcopula._numerics import student
 from skcopula._numerics.blocks import row_blocks
+from skcopula._numerics.frailties import log_gamma
 from skcopula._numerics.logspace import log_cosh, log_or_minus_inf
 from skcopula._numerics.points import ScorePoints, UnitPoints
 from skcopula._typing import Floats
-from skcopula._numerics.frailties import log_gamma
 from skcopula.families.elliptical._core import EllipticalLaw
 from skcopula.families.elliptical._probabilities import bivariate_cdf, multivariate_cdf
 
@@ -83,7 +83,7 @@ class StudentLaw(EllipticalLaw):
         )
 
     def _conditional_line(self, given: UnitPoints) -> tuple[Floats, Floats, Floats]:
-        """Return the last quantile's centre and spread, and the shift of their units."""
+        """Return the last quantile's centre and spread, and their units' shift."""
         quantiles = StudentQuantiles(given, self.df)
         white = quantiles.scaled @ self.whitener[:-1, :-1].T
         spread = self.factor[-1, -1] * np.sqrt(quantiles.unit + (white**2).sum(axis=1))
@@ -145,7 +145,7 @@ def _mixing_rule(df: float) -> tuple[Floats, Floats]:
 
 
 def spearman_from_correlation(corr: Floats, df: float) -> Floats:
-    """Return Spearman's ρ, which is (6/π)·E[asin(r·S)] for a normal variance mixture."""
+    """Return Spearman's ρ, which is (6/π)·E[asin(r·S)] for a variance mixture."""
     nodes, weights = _mixing_rule(df)
     distinct, index = np.unique(corr, return_inverse=True)
     means = np.empty(len(distinct))
