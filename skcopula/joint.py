@@ -18,6 +18,7 @@ from skcopula.base import BaseCopula, Estimate, warn_of
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.elliptical._gaussian import GaussianCopula
 from skcopula.margins import _specification as specification
+from skcopula.margins._column import describe_columns
 from skcopula.margins._margin import ConstantMargin, FixedFamily
 
 __all__ = ["JointDistribution"]
@@ -130,7 +131,7 @@ class JointDistribution(DensityEstimator):
         X, names = np.asfortranarray(X), check.column_names(self)
         copula = self._checked_copula(X.shape[1])
         check.check_variation(X, names)
-        columns = specification.describe_columns(X, weights, names)
+        columns = describe_columns(X, weights, names)
         wanted = specification.spread_over_columns(self.margins, X.shape[1], names)
         families = specification.families_of(wanted, X, columns, whole_columns=True)
         margins = [f.fit(x, weights) for f, x in zip(families, X.T, strict=True)]

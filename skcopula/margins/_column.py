@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from skcopula._numerics.points import LOG_SQRT_2PI
-from skcopula._numerics.ranks import tally
+from skcopula._numerics.ranks import normalise_products, tally
 from skcopula._typing import Floats
+from skcopula._validation import name_column
 from skcopula.margins._margin import Margin
 
 
@@ -22,6 +25,9 @@ class Column:
     resolution: float
     # The most frequent of the values that many rows share.
     spikes: Floats
+    # The share of its variance that automatic components treat as independent noise.
+    # It keeps a column that is a curved function of others from shaping the clusters.
+    blur: float = 1e-5
 
     @property
     def least_width(self) -> float:
@@ -37,7 +43,7 @@ class Column:
         values, counts, _ = tally(x, weights)
         resolution = _resolution(values, counts) if len(values) > 1 else 1.0
         top = np.argsort(-counts, kind="stable")[:5]
-        spikes = values[top[counts[top] >= max(3, 0.01 * counts.sum())]]
+        spikes = values[top[counts[top] >= max(3, 0.03 * counts.sum())]]
         return cls(label, float(values[0]), float(values[-1]), resolution, spikes)
 
     def room(self, margin: Margin) -> float:
@@ -59,6 +65,34 @@ class Column:
     def limits(self, margin: Margin) -> bool:
         """Tell whether a margin has become as sharp as it may."""
         return self.room(margin) < 1.02
+
+
+def describe_columns(
+    X: Floats, weights: Floats, names: Sequence[Any] | None
+) -> list[Column]:
+    """Measure every column of a table."""
+    columns = [
+        Column.describe(x, weights, name_column(j, names)) for j, x in enumerate(X.T)
+    ]
+    if len(X) <= 2 * len(columns):
+        return columns
+    # An exact linear relation, like a total beside its parts, holds in every cluster
+    # alike. It cannot mislead, so it is modelled more sharply.
+    centred = X - np.average(X, axis=0, weights=weights)
+    centred /= np.maximum(abs(centred).max(axis=0), 1e-300)
+    values, vectors = np.linalg.eigh(
+        normalise_products((centred.T * weights) @ centred)
+    )
+    for j in np.flatnonzero((vectors[:, values < 1e-10] ** 2).sum(axis=1) > 1e-6):
+        column, smallest_gap = columns[j], np.diff(np.unique(X[:, j])).min()
+        # Without spikes, the gaps between values say little about rounding.
+        resolution = (
+            column.resolution
+            if len(column.spikes)
+            else max(smallest_gap, column.resolution / 30)
+        )
+        columns[j] = replace(column, blur=1e-8, resolution=float(resolution))
+    return columns
 
 
 def _resolution(values: Floats, counts: Floats) -> float:

@@ -101,12 +101,12 @@ class JohnsonMargin(Margin):
             of_slopes.append(chain * slope)
         return np.array(of_scores), np.array(of_slopes) - scores * np.array(of_scores)
 
-    def rounding_variance(self, x: Floats) -> Floats:
-        """Return the variance that the column's resolution gives each normal score."""
-        log_slopes = self._warp(self._standardise(x))[1]
-        return (self.column.least_width / self.unit / self.deviation) ** 2 * np.exp(
-            2 * log_slopes
+    def _noise(self, x: Floats) -> Floats:
+        """Return the variance that rounding and blur give each normal score."""
+        slopes = (
+            np.exp(self._warp(self._standardise(x))[1]) / self.unit / self.deviation
         )
+        return (self.column.least_width * slopes) ** 2 + self.column.blur
 
     def mean(self) -> float:
         return super().mean() if self.shapes.any() else self.median()

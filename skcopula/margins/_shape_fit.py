@@ -21,9 +21,6 @@ from skcopula.margins._warp import warp, warp_derivatives
 
 # A Cauchy-like prior on each shape, worth a few rows, steadies small samples.
 _PRIOR_STRENGTH = 10.0
-# Variances keep this share of themselves as independent noise, so that columns which
-# determine each other leave the covariance invertible.
-LEAST_NOISE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,10 +141,8 @@ class WarpedTable:
         """Return each group's size, mean and covariance, rounding noise included."""
         sizes, means, covariances = group_moments(self.values, memberships)
         variances = np.einsum("kjj->kj", covariances)
-        variances += (
-            LEAST_NOISE * variances + memberships @ self.noise.T / sizes[:, None]
-        )
-        variances += 1e-30
+        variances *= 1 + np.array([column.blur for column in self.table.columns])
+        variances += memberships @ self.noise.T / sizes[:, None] + 1e-30
         return sizes, means, covariances
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from scipy import stats
 
 from skcopula._typing import Floats
-from skcopula._validation import name_column
 from skcopula.margins._column import Column
 from skcopula.margins._johnson import JohnsonFamily, NormalFamily
 from skcopula.margins._kernel import KernelFamily
@@ -143,15 +142,6 @@ def _family_of(specification: Any, column: Column, whole_column: bool) -> Margin
         'continuous scipy.stats family (such as "norm", "t" or "gamma"), a frozen '
         'one, "kde" or "auto".'
     )
-
-
-def describe_columns(
-    X: Floats, weights: Floats, names: Sequence[Any] | None
-) -> list[Column]:
-    """Measure every column of a table."""
-    return [
-        Column.describe(x, weights, name_column(j, names)) for j, x in enumerate(X.T)
-    ]
 
 
 def families_of(

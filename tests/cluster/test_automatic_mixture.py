@@ -22,8 +22,8 @@ from skcopula import (
 from skcopula.cluster.mixture._pooled import PooledFit
 from skcopula.cluster.mixture._rows import Rows, one_hot
 from skcopula.cluster.mixture._search import _escapes
+from skcopula.margins._column import describe_columns
 from skcopula.margins._shape_fit import Pooling, StandardTable
-from skcopula.margins._specification import describe_columns
 from tests.cluster.test_mixture import NORMAL, SKEWED, SKEWED_LABELS, draw, normal
 
 IRIS, SPECIES = load_iris(return_X_y=True)

@@ -16,6 +16,7 @@ from skcopula.cluster.mixture._rows import UNKNOWN, Rows, one_hot
 from skcopula.inference._selector import check_candidates
 from skcopula.joint import JointDistribution, check_copula
 from skcopula.margins import _specification as specification
+from skcopula.margins._column import describe_columns
 
 MOST_AUTOMATIC_COMPONENTS = 12
 
@@ -81,7 +82,7 @@ def build_menu(
     kept = np.flatnonzero(varying).tolist()
     wanted = specification.spread_over_columns(margins, len(varying), names)
     labels = [j if names is None else names[j] for j in kept]
-    columns = specification.describe_columns(rows.X, rows.weights, labels)
+    columns = describe_columns(rows.X, rows.weights, labels)
     families = specification.families_of(
         [wanted[j] for j in kept], rows.X, columns, whole_columns=shared is True
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -16,13 +17,13 @@ from skcopula.cluster.mixture._components import (
     PooledComponent,
 )
 from skcopula.cluster.mixture._contest import ROUGH, Contest, Leaning, is_archimedean
+from skcopula.families.elliptical._core import EllipticalLaw
 from skcopula.margins._column import Column
 from skcopula.margins._johnson import JohnsonFamily, JohnsonMargin, johnson_margins
 from skcopula.margins._margin import Margin, MarginFamily
 from skcopula.margins._power import PowerMargin
 from skcopula.margins._shape_fit import (
     INDEPENDENT,
-    LEAST_NOISE,
     Pooling,
     ShapeProblem,
     StandardTable,
@@ -70,10 +71,10 @@ class Choice:
 
     def best(self, incumbent: Component | None, n_components: int) -> Component:
         """Return the best free component, or the incumbent if that is no worse."""
-        # A handful of rows cannot justify leaving the pool.
+        # A few dozen rows cannot tell the many candidates apart.
         if (
             isinstance(incumbent, PooledComponent)
-            and self.weights.sum() < 10 + 3 * self.X.shape[1]
+            and self.weights.sum() < 40 + 5 * self.X.shape[1]
         ):
             return incumbent
         families, separate, alternatives = self._separate_margins()
@@ -118,27 +119,29 @@ class Choice:
         return min(lead, lead_by_aic) > self.price
 
     def _merit(self, fit: Scored, n_parameters: float | None = None) -> float:
-        """Return the log-likelihood, less the price of parameters and of false detail.
-
-        A density gains nothing by being sharper than the data are measured. The last
-        term is what it would lose if each value moved within its resolution.
-        """
-        model = fit.model
+        """Return the log-likelihood, less the price of parameters and of false detail."""
         if not np.isfinite(fit.log_likelihood):
             return -np.inf
-        count = model.n_parameters if n_parameters is None else n_parameters
-        merit = fit.log_likelihood - self.price * count
-        if self.menu.is_automatic:
-            noise = LEAST_NOISE + np.array(
-                [
-                    m.rounding_variance(x)
-                    for m, x in zip(model.margins, self.X.T, strict=True)
-                    if isinstance(m, JohnsonMargin)
-                ]
-            )
-            slopes = model.copula.law.score_gradient(fit.points) - fit.points.scores
-            merit -= 0.5 * self.weights @ (noise.T * slopes**2).sum(axis=1)
-        return float(merit)
+        count = fit.model.n_parameters if n_parameters is None else n_parameters
+        false_detail = self._false_detail(fit) if self.menu.is_automatic else 0.0
+        return float(fit.log_likelihood - self.price * count - false_detail)
+
+    def _false_detail(self, fit: Scored) -> float:
+        """Return the nats that a fit would lose if each value moved within its noise.
+
+        Pooled components allow for that noise. Without this charge, a free one would
+        win just by being sharper than the data are measured.
+        """
+        margins = cast(Sequence[JohnsonMargin], fit.model.margins)
+        noise = np.array([m._noise(x) for m, x in zip(margins, self.X.T, strict=True)])
+        law = fit.model.copula.law
+        slopes = law.score_gradient(fit.points) - fit.points.scores
+        losses = (noise * slopes.T**2) @ self.weights
+        # Rows on the very crest of a ridge feel no slope, however sharp the ridge is.
+        if isinstance(law, EllipticalLaw):
+            curvatures = (law.whitener**2).sum(axis=0)
+            losses = np.maximum(losses, curvatures * (noise @ self.weights))
+        return 0.5 * float(losses.sum())
 
     def _with_powers(
         self, contenders: Iterable[Scored], winner: Scored, families: list[MarginFamily]

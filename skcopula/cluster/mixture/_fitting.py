@@ -24,11 +24,11 @@ from skcopula.cluster.mixture._em import Run, choose_components, log_joint, run_
 from skcopula.cluster.mixture._pooled import PooledFit
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, entropy
 from skcopula.cluster.mixture._search import fit_to_groups, search
+from skcopula.margins._column import describe_columns
 from skcopula.margins._johnson import JohnsonMargin
 from skcopula.margins._margin import FixedFamily, HeldMargin, MarginFamily
 from skcopula.margins._power import UnimodalFamily
 from skcopula.margins._shape_fit import StandardTable
-from skcopula.margins._specification import describe_columns
 
 INITS = ("auto", "kmeans", "random")
 # The search sees at most this many rows, and the choice of components three times more.

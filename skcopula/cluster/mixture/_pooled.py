@@ -29,9 +29,9 @@ _CAUTIOUS_RIDGE = 0.004
 # It also pools with at least this many rows for each column, so that a small cluster
 # gains little by adopting another's outliers.
 _CAUTIOUS_ROWS = 5
-# And it adds this many rows to every cluster's size, which settles on even sizes where
-# overlapping clusters leave the likelihood flat.
-_CAUTIOUS_SIZE = 10.0
+# And it adds this share of the rows to every cluster's size, which settles on even sizes
+# where overlapping clusters leave the likelihood flat.
+_CAUTIOUS_SIZE = 0.005
 
 
 def count_pooled(pooling: Pooling, dim: int) -> int:
@@ -94,9 +94,13 @@ class PooledFit:
         """Each component's covariance, after pooling."""
         return self.pooling.apply(self.moments[0], self.moments[2])
 
+    @property
+    def _added_size(self) -> float:
+        return self.cautious * _CAUTIOUS_SIZE * float(self.moments[0].sum())
+
     @cached_property
     def _log_proportions(self) -> Floats:
-        sizes = self.moments[0] + self.cautious * _CAUTIOUS_SIZE
+        sizes = self.moments[0] + self._added_size
         return np.log(sizes / sizes.sum())
 
     def _geometry_of(self, warped: WarpedTable) -> tuple[Floats, Floats]:
@@ -156,7 +160,7 @@ class PooledFit:
         shapes = self.warped.shapes
         shared = count_pooled(self.pooling, shapes.shape[1]) + np.count_nonzero(shapes)
         evenness = (self._log_proportions + np.log(len(self._log_proportions))).sum()
-        log_prior = self.cautious * _CAUTIOUS_SIZE * evenness
+        log_prior = self._added_size * evenness
         return float(
             self.rows.weights @ self.held_out_posterior[1] + log_prior - shared
         )

@@ -213,7 +213,7 @@ def _clearest_of_the_best(optima: list[PooledFit]) -> PooledFit:
         return is_spread and best.score - fit.score <= 2 * error
 
     # Among groupings that all overlap heavily, a little less overlap is no evidence.
-    heavy_overlap = 0.2 * weights.sum() * np.log(len(best.responsibilities))
+    heavy_overlap = 0.35 * weights.sum() * np.log(len(best.responsibilities))
 
     def clarity(fit: PooledFit) -> float:
         unwarped = fit.under(fit.warped.table.unwarped())
