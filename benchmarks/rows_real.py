@@ -1,5 +1,7 @@
 """CopulaMixture against GaussianMixture on labelled real data, with defaults."""
 
+import shutil
+import subprocess
 from collections.abc import Iterator
 from typing import Any
 
@@ -28,6 +30,20 @@ def labelled_sets() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     yield "iris", *load_iris(return_X_y=True)
 
 
+def mclust_index(X: np.ndarray, y: np.ndarray) -> float:
+    """Return the index of R's mclust with its defaults, or NaN if R is absent."""
+    if shutil.which("Rscript") is None:
+        return np.nan
+    script = (
+        "suppressMessages(library(mclust)); set.seed(0); "
+        "X <- read.csv(file('stdin'), header = FALSE); "
+        f"cat(Mclust(X, G = {y.max() + 1}, verbose = FALSE)$classification)"
+    )
+    table = pd.DataFrame(X).to_csv(header=False, index=False)
+    output = subprocess.check_output(["Rscript", "-e", script], input=table, text=True)
+    return adjusted_rand_score(y[y >= 0], np.array(output.split())[y >= 0])
+
+
 def measure(X: np.ndarray, y: np.ndarray, seed: int) -> list[float]:
     """Return Rand indices, the held-out gain in nats a row, and seconds."""
     n_clusters, scored = y.max() + 1, y >= 0
@@ -50,7 +66,8 @@ def rows() -> Iterator[list[Any]]:
         runs = np.array([measure(X, y, seed) for seed in SEEDS])
         shape = f"{len(X)} × {X.shape[1]}, K={y.max() + 1}"
         seconds = [round(float(value), 2) for value in runs[:, 3:].max(axis=0)]
-        yield [name, shape, *runs[:, :3].mean(axis=0), *map(str, seconds)]
+        ours, peer, gain = runs[:, :3].mean(axis=0)
+        yield [name, shape, ours, peer, mclust_index(X, y), gain, *map(str, seconds)]
 
 
 if __name__ == "__main__":
@@ -59,6 +76,7 @@ if __name__ == "__main__":
         "Size",
         "Index",
         "Peer's index",
+        "mclust's index",
         "Held-out gain",
         "Seconds",
         "Peer's seconds",
@@ -66,6 +84,7 @@ if __name__ == "__main__":
     table = print_table(header, rows())
     ours, peer = table["Index"], table["Peer's index"]
     print(f"\nMean index {ours.mean():.3f}, against {peer.mean():.3f}.")
+    print("mclust's mean index", table["mclust's index"].mean().round(3))
     print(f"Largest shortfall {(peer - ours).max():.3f}.")
     print(
         f"Held-out likelihood no lower on {(table['Held-out gain'] >= 0).sum()} sets."

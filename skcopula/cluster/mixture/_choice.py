@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
@@ -17,9 +16,9 @@ from skcopula.cluster.mixture._components import (
     PooledComponent,
 )
 from skcopula.cluster.mixture._contest import ROUGH, Contest, Leaning, is_archimedean
-from skcopula.families.elliptical._core import EllipticalLaw
+from skcopula.cluster.mixture._detail import false_detail, is_coarse, is_too_sharp
 from skcopula.margins._column import Column
-from skcopula.margins._johnson import JohnsonFamily, JohnsonMargin, johnson_margins
+from skcopula.margins._johnson import JohnsonFamily, johnson_margins
 from skcopula.margins._margin import Margin, MarginFamily
 from skcopula.margins._power import PowerMargin
 from skcopula.margins._shape_fit import (
@@ -71,11 +70,7 @@ class Choice:
 
     def best(self, incumbent: Component | None, n_components: int) -> Component:
         """Return the best free component, or the incumbent if that is no worse."""
-        # A few dozen rows cannot tell the many candidates apart.
-        if (
-            isinstance(incumbent, PooledComponent)
-            and self.weights.sum() < 40 + 5 * self.X.shape[1]
-        ):
+        if isinstance(incumbent, PooledComponent) and not self._can_tell(incumbent):
             return incumbent
         families, separate, alternatives = self._separate_margins()
         contenders = [
@@ -103,11 +98,24 @@ class Choice:
             winner, incumbent, n_components
         ):
             return incumbent
-        return FreeComponent(winner.model, tuple(families))
+        return FreeComponent(winner.model, tuple(families), self.menu.is_automatic)
+
+    def _can_tell(self, pooled: Component) -> bool:
+        """Tell whether the rows can tell copulas and margins apart at all.
+
+        A few dozen rows cannot. Nor can a column that takes only a few values here:
+        free margins would chase its lattice instead of the cluster's shape.
+        """
+        enough_rows = self.weights.sum() >= 40 + 5 * self.X.shape[1]
+        return enough_rows and not is_coarse(pooled.model, self.X, self.weights)
 
     def _displaces(
         self, winner: Scored, incumbent: Component, n_components: int
     ) -> bool:
+        if self.menu.is_automatic and is_too_sharp(winner.model, self.X, self.weights):
+            return False
+        if self.leaning is not None:
+            return True
         current = Scored.of(incumbent.model, self.X, self.weights, ROUGH)
         count = incumbent.count_parameters(n_components)
         lead = self._merit(winner) - self._merit(current, count)
@@ -119,29 +127,12 @@ class Choice:
         return min(lead, lead_by_aic) > self.price
 
     def _merit(self, fit: Scored, n_parameters: float | None = None) -> float:
-        """Return the log-likelihood, less the price of parameters and of false detail."""
+        """Return the log-likelihood, less the price of parameters and false detail."""
         if not np.isfinite(fit.log_likelihood):
             return -np.inf
         count = fit.model.n_parameters if n_parameters is None else n_parameters
-        false_detail = self._false_detail(fit) if self.menu.is_automatic else 0.0
-        return float(fit.log_likelihood - self.price * count - false_detail)
-
-    def _false_detail(self, fit: Scored) -> float:
-        """Return the nats that a fit would lose if each value moved within its noise.
-
-        Pooled components allow for that noise. Without this charge, a free one would
-        win just by being sharper than the data are measured.
-        """
-        margins = cast(Sequence[JohnsonMargin], fit.model.margins)
-        noise = np.array([m._noise(x) for m, x in zip(margins, self.X.T, strict=True)])
-        law = fit.model.copula.law
-        slopes = law.score_gradient(fit.points) - fit.points.scores
-        losses = (noise * slopes.T**2) @ self.weights
-        # Rows on the very crest of a ridge feel no slope, however sharp the ridge is.
-        if isinstance(law, EllipticalLaw):
-            curvatures = (law.whitener**2).sum(axis=0)
-            losses = np.maximum(losses, curvatures * (noise @ self.weights))
-        return 0.5 * float(losses.sum())
+        charge = self.menu.is_automatic and false_detail(fit, self.X, self.weights)
+        return float(fit.log_likelihood - self.price * count - charge)
 
     def _with_powers(
         self, contenders: Iterable[Scored], winner: Scored, families: list[MarginFamily]

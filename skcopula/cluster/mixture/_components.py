@@ -12,6 +12,7 @@ from skcopula._law import IndependenceLaw
 from skcopula._numerics.ranks import normalise_products
 from skcopula._typing import Floats
 from skcopula.base import Effort, Estimate
+from skcopula.cluster.mixture._detail import is_too_sharp
 from skcopula.cluster.mixture._pooled import PooledFit, count_pooled
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.elliptical._gaussian import GaussianCopula, GaussianLaw
@@ -43,6 +44,7 @@ class FreeComponent(Component):
 
     model: JointModel
     families: tuple[MarginFamily, ...]
+    is_automatic: bool = False
 
     def improved(self, X: Floats, weights: Floats, tol: float) -> Component:
         best = before = Scored.of(self.model, X, weights, Effort(tolerance=tol / 100))
@@ -59,6 +61,8 @@ class FreeComponent(Component):
         best, _ = ascend(best, X, weights, n_steps=1, tolerance=tol / 100)
         if best is before:
             best = _likelier(best, best.with_margins(self.model.margins, X, weights))
+        if self.is_automatic and is_too_sharp(best.model, X, weights):
+            return self
         return replace(self, model=best.model)
 
 

@@ -142,12 +142,11 @@ class Fitting:
         responsibilities = (
             start.responsibilities if isinstance(start, PooledFit) else start
         )
-        unchosen = [None] * len(responsibilities)
         if not self.menu.is_automatic:
-            return self._run(responsibilities, unchosen)
+            return self._run(responsibilities, [None] * len(responsibilities))
         pooled = self._pooled_model(start)
-        responsibilities = pooled.responsibilities
-        first = self._run(responsibilities, PooledComponent.all_of(pooled))
+        opening = pooled.responsibilities, PooledComponent.all_of(pooled)
+        first = self._run(*opening)
         # Where clusters overlap, a wrong copula draws the rows that confirm it.
         weights = self.rows.weights
         if (
@@ -161,7 +160,7 @@ class Fitting:
         leanings: list[Leaning] = ["student", "archimedean"]
         return min(
             first,
-            *(self._run(responsibilities, unchosen, leaning) for leaning in leanings),
+            *(self._run(*opening, leaning) for leaning in leanings),
             key=self._bic,
         )
 

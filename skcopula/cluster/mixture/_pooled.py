@@ -29,8 +29,8 @@ _CAUTIOUS_RIDGE = 0.004
 # It also pools with at least this many rows for each column, so that a small cluster
 # gains little by adopting another's outliers.
 _CAUTIOUS_ROWS = 5
-# And it adds this share of the rows to every cluster's size, which settles on even sizes
-# where overlapping clusters leave the likelihood flat.
+# And it adds this share of the rows to every cluster's size, which settles on even
+# sizes where overlapping clusters leave the likelihood flat.
 _CAUTIOUS_SIZE = 0.005
 
 

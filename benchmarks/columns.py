@@ -1,0 +1,70 @@
+"""CopulaAgglomeration against FeatureAgglomeration, given the true count."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from common import data_folder, print_table, timed
+from scipy import stats
+from sklearn.cluster import FeatureAgglomeration
+from sklearn.metrics import adjusted_rand_score
+from sklearn.preprocessing import scale
+
+from skcopula import CopulaAgglomeration
+
+
+def read(name: str) -> pd.DataFrame:
+    """Return one of the real tables."""
+    return pd.read_csv(data_folder("dependence") / f"{name}.csv")
+
+
+def stock_returns() -> np.ndarray:
+    """Return daily log-returns of 452 stocks."""
+    return np.diff(np.log(read("sp500_prices").to_numpy()), axis=0)
+
+
+def linked_groups(seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return six groups of a factor, its square, its size and its sine, with noise."""
+    rng = np.random.default_rng(seed)
+    columns = [
+        column
+        for z in rng.normal(size=(6, 500))
+        for column in (z, z**2, abs(z), np.sin(3 * z))
+    ]
+    X = scale(np.array(columns).T) + 0.3 * rng.normal(size=(500, 24))
+    return X, np.arange(6).repeat(4)
+
+
+def measure(X: np.ndarray, groups: Any) -> list[float]:
+    """Return both adjusted Rand indices, and the count that "auto" finds."""
+    count = len(set(groups))
+    models = (
+        CopulaAgglomeration(count).fit(X),
+        FeatureAgglomeration(count).fit(scale(X)),
+    )
+    indices = [adjusted_rand_score(groups, model.labels_) for model in models]
+    return [*indices, CopulaAgglomeration("auto").fit(X).n_clusters_]
+
+
+def rows() -> Iterator[list[Any]]:
+    """Yield the results for each table."""
+    for name in ("sp500", "bfi", "holzinger"):
+        X = stock_returns() if name == "sp500" else read(name).to_numpy(float)
+        groups = read(f"{name}_groups").iloc[:, 1]
+        yield [name, groups.nunique(), *measure(X, groups)]
+    *indices, count = np.mean([measure(*linked_groups(s)) for s in range(10)], axis=0)
+    yield ["squares, sizes and sines (10 draws)", 6, *indices, f"{count:g}"]
+
+
+def all_kendall(X: np.ndarray) -> list[float]:
+    """Return SciPy's τ for every pair of columns."""
+    return [stats.kendalltau(a, b).statistic for a, b in combinations(X.T.copy(), 2)]
+
+
+if __name__ == "__main__":
+    print_table(["Data", "Groups", "Index", "Peer's index", 'Groups by "auto"'], rows())
+    ours = timed(CopulaAgglomeration(10).fit, stock_returns())[1]
+    peer = timed(all_kendall, stock_returns())[1]
+    print(f"\nsp500: {ours:.2f} s, {ours / peer:.3f} of all-pairs τ ({peer:.1f} s).")
