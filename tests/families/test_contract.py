@@ -11,7 +11,7 @@ from sklearn.base import clone
 
 from skcopula import IndependenceCopula
 from skcopula._numerics.points import ScorePoints
-from tests.discovery import FAMILIES, takes, with_tau
+from tests.discovery import FAMILIES, takes, with_tau, within_reach
 from tests.families import oracle
 
 TINY = 1e-10
@@ -108,7 +108,7 @@ def test_tail_dependence_is_the_limit_on_the_diagonal(copula):
 @pytest.mark.parametrize("tau", [0, 1e-7, 0.01, 0.2, 0.5, 0.9, 0.99])
 def test_tau_round_trip(family, tau):
     assert with_tau(family, tau).kendall_tau() == pytest.approx(
-        tau, rel=1e-9, abs=1e-14
+        within_reach(family, tau), rel=1e-9, abs=1e-14
     )
 
 

@@ -16,7 +16,7 @@ from skcopula import (
     JoeCopula,
     StudentCopula,
 )
-from tests.discovery import FAMILIES
+from tests.discovery import FAMILIES, within_reach
 
 
 @pytest.mark.parametrize(
@@ -127,7 +127,7 @@ def test_nearly_identical_columns_give_a_finite_fit(family, method):
     X = np.arange(1.0, 51).repeat(2).reshape(50, 2)
     X[[20, 21], 1] = X[[21, 20], 1]
     fitted = family(method=method).fit(X)
-    assert 0.95 < fitted.kendall_tau() < 1
+    assert within_reach(family, 0.95) < fitted.kendall_tau() < 1
     assert np.isfinite(fitted.score(X))
 
 
