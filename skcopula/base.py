@@ -52,10 +52,14 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Effort:
-    """Where an iterative fit may start, and how many nats a row it may forgo."""
+    """What a loop inside the library asks of one fit."""
 
+    # The attributes of an earlier estimate, to start from.
     start: Mapping[str, Any] = field(default_factory=dict)
+    # How many nats a row the fit may forgo.
     tolerance: float = 1e-13
+    # Whether to keep to parameters whose density is nowhere zero.
+    full_support: bool = False
 
     def resume(self, estimate: Estimate) -> Effort:
         """Return the same effort, starting from an earlier estimate."""

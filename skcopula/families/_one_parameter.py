@@ -69,6 +69,8 @@ class OneParameterLaw(CopulaLaw):
     valid_range: ClassVar[tuple[float, float]]
     # The part of that range in which the likelihood is searched.
     search_range: ClassVar[tuple[float, float]]
+    # Below this θ, the density is zero on a part of the cube.
+    full_support_from: ClassVar[float] = -np.inf
 
     def marginal(self, columns: Integers) -> CopulaLaw:
         return replace(self, dim=len(columns))
@@ -78,7 +80,6 @@ class OneParameterCopula(BaseCopula):
     """A family given by one :class:`OneParameterLaw`."""
 
     _law_type: ClassVar[type[OneParameterLaw]]
-    _positive_only = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -129,15 +130,8 @@ class OneParameterCopula(BaseCopula):
         tau = check.check_real("tau", tau, reach[0], reach[1], context)
         return copula.set_params(theta=_invert(copula._tau_at, sign * tau, bounds))
 
-    def _kept_positive(self: Family) -> Family:
-        """Keep θ at or above independence, where the density is nowhere zero."""
-        self._positive_only = True
-        return self
-
     def _restrict(self, bounds: tuple[float, float], dim: int) -> tuple[float, float]:
-        if dim == 2 and not self._positive_only:
-            return bounds
-        return self._law_type.independence, bounds[1]
+        return bounds if dim == 2 else (self._law_type.independence, bounds[1])
 
     def _inversion_bounds(self, dim: int) -> tuple[float, float]:
         """Return the valid range, with the search's limits for infinite ends."""
@@ -175,11 +169,13 @@ class OneParameterCopula(BaseCopula):
         if self.theta is not None:
             theta = float(self.theta)
             return Estimate(self._law_at(theta, dim), 0, self, {"theta_": theta})
+        searched = self._restrict(self._law_type.search_range, dim)
+        bounds = searched if self.method == "mle" else self._inversion_bounds(dim)
+        if effort.full_support:
+            bounds = max(bounds[0], self._law_type.full_support_from), bounds[1]
         if self.method == "mle":
-            bounds = self._restrict(self._law_type.search_range, dim)
             theta = self._maximise_likelihood(points, weights, bounds, effort)
         else:
-            bounds = self._inversion_bounds(dim)
             measure, of_sample = {
                 "itau": (self._tau_at, kendall_matrix),
                 "irho": (self._rho_at, spearman_matrix),

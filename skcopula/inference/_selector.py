@@ -174,7 +174,7 @@ class CopulaSelector(BaseCopula):
                 points,
                 weights,
                 folds,
-                Effort(tolerance=effort.tolerance),
+                replace(effort, start={}),
             )
             for candidate in candidates
         )

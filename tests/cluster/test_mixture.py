@@ -223,3 +223,15 @@ def test_a_component_on_one_value_is_held_at_the_resolution():
     with pytest.warns(ConvergenceWarning, match="almost only one value of column 0"):
         mixture = CopulaMixture(init=SKEWED_LABELS, **NORMAL).fit(X)
     assert mixture.components_[0].margins_[0].std() >= 12**-0.5
+
+
+@pytest.mark.parametrize(
+    "copula", [ClaytonCopula(), CopulaSelector([ClaytonCopula()])], ids=repr
+)
+def test_no_component_holds_a_row_impossible(copula):
+    X = ClaytonCopula(-0.45).rvs(300, 0)
+    mixture = CopulaMixture(
+        copula=copula, margins="norm", init="random", random_state=0
+    )
+    with pytest.warns(ConvergenceWarning, match="theta=0.*rotation=90"):
+        assert np.isfinite(mixture.fit(X).score_samples([[0.0, 0.0]])).all()

@@ -10,8 +10,8 @@ import numpy as np
 from skcopula import _validation as check
 from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._typing import Floats, Integers, Mask
-from skcopula.cluster.mixture._choice import Menu
 from skcopula.cluster.mixture._fitting import INITS
+from skcopula.cluster.mixture._menu import Menu
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, one_hot
 from skcopula.inference._selector import check_candidates
 from skcopula.joint import JointDistribution, check_copula

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from skcopula._joint_model import Scored, ascend
 from skcopula._typing import Floats
-from skcopula.base import BaseCopula
 from skcopula.cluster.mixture._components import (
     Component,
     FreeComponent,
@@ -17,44 +16,12 @@ from skcopula.cluster.mixture._components import (
 )
 from skcopula.cluster.mixture._contest import ROUGH, Contest, Leaning, is_archimedean
 from skcopula.cluster.mixture._detail import false_detail, is_coarse, is_too_sharp
-from skcopula.margins._column import Column
-from skcopula.margins._johnson import JohnsonFamily, johnson_margins
-from skcopula.margins._margin import Margin, MarginFamily
+from skcopula.cluster.mixture._menu import MarginOffer, Menu
+from skcopula.margins._johnson import JohnsonFamily
 from skcopula.margins._power import PowerMargin
-from skcopula.margins._shape_fit import (
-    INDEPENDENT,
-    Pooling,
-    ShapeProblem,
-    StandardTable,
-)
-from skcopula.margins._specification import ChoiceFamily
 
 # Powers are fitted without closed forms, which is too slow for wide tables.
 _MOST_POWER_COLUMNS = 6
-
-
-@dataclass(frozen=True)
-class Menu:
-    """What a component may be made of."""
-
-    columns: Sequence[Column]
-    families: Sequence[MarginFamily]
-    # None stands for "auto".
-    copulas: Sequence[BaseCopula] | None
-
-    @property
-    def is_automatic(self) -> bool:
-        """Whether everything is left to the library, pooled components included."""
-        return self.copulas is None and all(
-            isinstance(f, JohnsonFamily) for f in self.families
-        )
-
-    @property
-    def has_choices(self) -> bool:
-        """Whether there is more than one model to choose from."""
-        if self.copulas is None or len(self.copulas) > 1 or self.copulas[0]._selects:
-            return True
-        return any(isinstance(f, JohnsonFamily | ChoiceFamily) for f in self.families)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,33 +39,33 @@ class Choice:
         """Return the best free component, or the incumbent if that is no worse."""
         if isinstance(incumbent, PooledComponent) and not self._can_tell(incumbent):
             return incumbent
-        families, separate, alternatives = self._separate_margins()
-        contenders = [
-            fit
-            for margins in self._margin_sets(separate)
-            for fit in Contest(margins, self.X, self.weights, self.price).run(
-                self.menu.copulas, self.leaning
-            )
-        ]
-        contenders.sort(key=self._merit, reverse=True)
-        if not self.menu.has_choices:
-            return FreeComponent(contenders[0].model, tuple(families))
-        # Margins fitted for another copula handicap a contender, so the two leading
-        # families adapt theirs before the verdict.
-        leaders = {repr(fit.model.copula.family): fit for fit in reversed(contenders)}
-        finalists = sorted(leaders.values(), key=self._merit, reverse=True)[:2]
-        finalists = [self._polished(fit) for fit in finalists]
-        winner = max(finalists, key=self._merit)
-        winner = max(
-            [winner, *self._with_powers(leaders.values(), winner, families)],
-            key=self._merit,
-        )
-        winner = self._swap_margins(winner, families, alternatives)
-        if incumbent is not None and not self._displaces(
-            winner, incumbent, n_components
-        ):
-            return incumbent
-        return FreeComponent(winner.model, tuple(families), self.menu.is_automatic)
+        offer = MarginOffer(self.menu, self.X, self.weights)
+        contenders = self._contenders(offer)
+        winner = contenders[0]
+        if self.menu.has_choices:
+            # Margins fitted for another copula handicap a contender, so the two leaders
+            # adapt theirs before the verdict.
+            winner = self._best_of(map(self._polished, contenders[:2]))
+            winner = self._best_of([winner, *self._with_powers(winner, contenders)])
+            winner = self._try_runners_up(winner, offer)
+        if incumbent is None or self._displaces(winner, incumbent, n_components):
+            families = tuple(offer.families)
+            return FreeComponent(winner.model, families, self.menu.is_automatic)
+        return incumbent
+
+    def _contenders(self, offer: MarginOffer) -> list[Scored]:
+        """Return the best fit of each candidate copula, from best to worst."""
+        fits = []
+        for margins in offer.complete_sets(self.price):
+            contest = Contest(margins, self.X, self.weights, self.price)
+            fits += contest.run(self.menu.copulas, self.leaning)
+        best_of_each: dict[str, Scored] = {}
+        for fit in sorted(fits, key=self._merit, reverse=True):
+            best_of_each.setdefault(_copula_name(fit), fit)
+        return list(best_of_each.values())
+
+    def _best_of(self, fits: Iterable[Scored]) -> Scored:
+        return max(fits, key=self._merit)
 
     def _can_tell(self, pooled: Component) -> bool:
         """Tell whether the rows can tell copulas and margins apart at all.
@@ -135,7 +102,7 @@ class Choice:
         return float(fit.log_likelihood - self.price * count - charge)
 
     def _with_powers(
-        self, contenders: Iterable[Scored], winner: Scored, families: list[MarginFamily]
+        self, winner: Scored, contenders: list[Scored]
     ) -> Iterator[Scored]:
         """Yield fits in which the automatic skewed margins have a free power.
 
@@ -147,106 +114,40 @@ class Choice:
         reach = winner.log_likelihood - 0.1 * self.weights.sum()
         others = [
             fit
-            for fit in contenders
-            if is_archimedean(fit)
-            and fit.log_likelihood > reach
-            and _outline(fit)[0] != _outline(winner)[0]
+            for fit in filter(is_archimedean, contenders)
+            if fit.log_likelihood > reach and _copula_name(fit) != _copula_name(winner)
         ]
-        for fit in [
-            winner,
-            *sorted(others, key=self._merit, reverse=True)[
-                : 2 - is_archimedean(winner)
-            ],
-        ]:
+        automatic = [isinstance(family, JohnsonFamily) for family in self.menu.families]
+        for fit in [winner, *others[: 2 - is_archimedean(winner)]]:
             margins = [
-                PowerMargin.near(margin)
-                if isinstance(family, JohnsonFamily)
-                else margin
-                for family, margin in zip(families, fit.model.margins, strict=True)
+                PowerMargin.near(margin) if may_change else margin
+                for may_change, margin in zip(automatic, fit.model.margins, strict=True)
             ]
             if any(isinstance(margin, PowerMargin) for margin in margins):
-                yield self._polished(
-                    fit.with_margins(margins, self.X, self.weights), 12
-                )
+                powered = fit.with_margins(margins, self.X, self.weights)
+                yield self._polished(powered, n_steps=12)
 
     def _polished(self, fit: Scored, n_steps: int = 4) -> Scored:
-        climbed, _ = ascend(
-            fit,
-            self.X,
-            self.weights,
-            n_steps,
-            tolerance=max(3e-4, 0.5 / self.weights.sum()),
-        )
-        return max((fit, climbed), key=self._merit)
+        tolerance = max(3e-4, 0.5 / self.weights.sum())
+        climbed, _ = ascend(fit, self.X, self.weights, n_steps, tolerance)
+        return self._best_of([fit, climbed])
 
-    def _separate_margins(
-        self,
-    ) -> tuple[
-        list[MarginFamily], list[Margin | None], list[list[tuple[MarginFamily, Margin]]]
-    ]:
-        """Fit each margin but the automatic ones by itself; keep runners-up too."""
-        families, margins, alternatives = [], [], []
-        for family, x in zip(self.menu.families, self.X.T, strict=True):
-            fits = (
-                family.fit_all(x, self.weights)
-                if isinstance(family, ChoiceFamily)
-                else []
-            )
-            families.append(fits[0][0] if fits else family)
-            automatic = isinstance(family, JohnsonFamily)
-            margins.append(
-                None
-                if automatic
-                else fits[0][1]
-                if fits
-                else family.fit(x, self.weights)
-            )
-            alternatives.append(fits[1:])
-        return families, margins, alternatives
-
-    def _margin_sets(self, given: list[Margin | None]) -> Iterator[list[Margin]]:
-        """Fill in the automatic margins: shaped one by one, and shaped jointly."""
-        automatic = [column for column, margin in enumerate(given) if margin is None]
-        if not automatic:
-            yield [margin for margin in given if margin is not None]
-            return
-        columns = [self.menu.columns[column] for column in automatic]
-        warped = StandardTable.of(
-            self.X[:, automatic], self.weights, columns
-        ).unwarped()
-        enough_rows = 1 < len(automatic) < self.weights.sum() / 2
-        for pooling in (INDEPENDENT, Pooling())[: 1 + enough_rows]:
-            earlier = warped.shapes
-            warped = ShapeProblem(self.weights[None], pooling).select(
-                warped, self.price
-            )
-            if pooling is INDEPENDENT or earlier.any() or warped.shapes.any():
-                _, means, covariances = warped.moments(self.weights[None])
-                shaped = iter(
-                    johnson_margins(warped, means[0], np.diag(covariances[0]))
-                )
-                yield [margin or next(shaped) for margin in given]
-
-    def _swap_margins(
-        self,
-        best: Scored,
-        families: list[MarginFamily],
-        alternatives: list[list[tuple[MarginFamily, Margin]]],
-    ) -> Scored:
-        """Try each column's other candidates jointly; update ``families``."""
-        for column, others in enumerate(alternatives):
-            for family, margin in others:
-                margins = list(best.model.margins)
-                margins[column] = margin
-                trial = self._polished(best.with_margins(margins, self.X, self.weights))
-                if self._merit(trial) > self._merit(best):
-                    best, families[column] = trial, family
+    def _try_runners_up(self, best: Scored, offer: MarginOffer) -> Scored:
+        """Try the other candidate margins jointly; ``offer`` records swaps."""
+        for column, family, margin in offer.runners_up:
+            margins = list(best.model.margins)
+            margins[column] = margin
+            trial = self._polished(best.with_margins(margins, self.X, self.weights))
+            if self._merit(trial) > self._merit(best):
+                best, offer.families[column] = trial, family
         return best
+
+
+def _copula_name(fit: Scored) -> str:
+    return repr(fit.model.copula.family)
 
 
 def _outline(fit: Scored) -> tuple[str, list[tuple[str, int]]]:
     """Return what identifies a choice, whatever its parameters' values."""
-    margins = [
-        (margin.name, len(margin._coordinates())) for margin in fit.model.margins
-    ]
-    return repr(fit.model.copula.family), margins
+    margins = [(m.name, len(m._coordinates())) for m in fit.model.margins]
+    return _copula_name(fit), margins

@@ -21,6 +21,14 @@ from skcopula.margins._margin import MarginFamily
 from skcopula.margins._shape_fit import StandardTable, WarpedTable
 
 
+def component_effort(tolerance: float) -> Effort:
+    """Return how a component's copula is fitted.
+
+    EM can never give a component a row that it holds impossible, so none may.
+    """
+    return Effort(tolerance=tolerance, full_support=True)
+
+
 class Component(ABC):
     """One cluster's distribution, with the rule by which EM updates it."""
 
@@ -47,7 +55,7 @@ class FreeComponent(Component):
     is_automatic: bool = False
 
     def improved(self, X: Floats, weights: Floats, tol: float) -> Component:
-        best = before = Scored.of(self.model, X, weights, Effort(tolerance=tol / 100))
+        best = before = Scored.of(self.model, X, weights, component_effort(tol / 100))
         # Refitting each margin by itself and then the copula is exact for a normal
         # model, but can lower the likelihood of others. So it is only a proposal.
         if any(family.refits_directly for family in self.families):
@@ -73,7 +81,7 @@ class SharingComponent(Component):
     model: JointModel
 
     def improved(self, X: Floats, weights: Floats, tol: float) -> Component:
-        current = Scored.of(self.model, X, weights, Effort(tolerance=tol / 100))
+        current = Scored.of(self.model, X, weights, component_effort(tol / 100))
         refitted = current.with_margins(self.model.margins, X, weights)
         return SharingComponent(_likelier(current, refitted).model)
 

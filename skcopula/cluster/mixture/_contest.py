@@ -10,10 +10,10 @@ import numpy as np
 from skcopula._joint_model import Scored, evaluate_margins
 from skcopula._numerics.correlation import likeliest_shrinkage
 from skcopula._typing import Floats
-from skcopula.base import BaseCopula, Effort
+from skcopula.base import BaseCopula
+from skcopula.cluster.mixture._components import component_effort
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families._one_parameter import OneParameterCopula
-from skcopula.families.archimedean._clayton import ClaytonCopula
 from skcopula.families.elliptical._core import scatter_of
 from skcopula.families.elliptical._gaussian import GaussianCopula
 from skcopula.families.elliptical._student import StudentCopula
@@ -22,7 +22,7 @@ from skcopula.inference._selector import archimedean_candidates
 from skcopula.margins._margin import Margin
 
 # Candidates are compared on rough fits; EM refines the winner.
-ROUGH = Effort(tolerance=1e-5)
+ROUGH = component_effort(1e-5)
 # A kind of copula to take wherever it has a chance, even if another fits better.
 Leaning = Literal["student", "archimedean", None]
 
@@ -109,11 +109,5 @@ class Contest:
             sign <= 0 and dim > 2
         ):
             return []
-        # A negative Clayton would give some finite rows a density of zero.
-        fits = [
-            self._fit(
-                copula._kept_positive() if isinstance(copula, ClaytonCopula) else copula
-            )
-            for copula in archimedean_candidates(dim, sign)
-        ]
+        fits = map(self._fit, archimedean_candidates(dim, sign))
         return sorted(fits, key=self._merit, reverse=True)[:3]

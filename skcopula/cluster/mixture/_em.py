@@ -11,9 +11,10 @@ from skcopula._joint_model import JointModel
 from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._scoring import information_criterion, parameter_price
 from skcopula._typing import Floats
-from skcopula.cluster.mixture._choice import Choice, Menu
+from skcopula.cluster.mixture._choice import Choice
 from skcopula.cluster.mixture._components import Component, count_parameters
 from skcopula.cluster.mixture._contest import Leaning
+from skcopula.cluster.mixture._menu import Menu
 from skcopula.cluster.mixture._rows import Rows, entropy
 
 # A component with fewer rows than this has nothing to estimate a spread from.

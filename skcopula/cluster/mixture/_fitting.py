@@ -13,7 +13,6 @@ from skcopula._numerics.points import LOG_SQRT_2PI
 from skcopula._scoring import parameter_price
 from skcopula._typing import Floats
 from skcopula.cluster.mixture import _starts as starts
-from skcopula.cluster.mixture._choice import Menu
 from skcopula.cluster.mixture._components import (
     Component,
     PooledComponent,
@@ -21,6 +20,7 @@ from skcopula.cluster.mixture._components import (
 )
 from skcopula.cluster.mixture._contest import Leaning
 from skcopula.cluster.mixture._em import Run, choose_components, log_joint, run_em
+from skcopula.cluster.mixture._menu import Menu
 from skcopula.cluster.mixture._pooled import PooledFit
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, entropy
 from skcopula.cluster.mixture._search import fit_to_groups, search
@@ -62,7 +62,7 @@ class Fitting:
         size = max(_SEARCH_ROWS, 100 * n_components)
         if not isinstance(self.init, str) or len(self.rows.X) <= 3 * size:
             return self._best_of_starts(n_components, size, rng)
-        few = replace(self, rows=self.rows.subsample(3 * size, rng)[0])
+        few = replace(self, rows=self.rows.subsample(3 * size, rng))
         run = few._best_of_starts(n_components, size, rng)
         models = [component.model for component in run.components]
         responsibilities, _ = self.rows.posterior(
@@ -83,17 +83,11 @@ class Fitting:
             delayed(self._run_from)(beginning) for beginning in beginnings
         )
         best = min(runs, key=self._bic)
-        if (
-            self.shared_margins == "auto"
-            and isinstance(beginnings[0], PooledFit)
-            and self._is_faint(best)
-        ):
+        searched = self.menu.is_automatic and isinstance(beginnings[0], PooledFit)
+        if self.shared_margins == "auto" and searched and self._is_faint(best):
             families = [UnimodalFamily(column) for column in self.menu.columns]
-            best = min(
-                best,
-                self._with_shared_margins(families, n_components, rng),
-                key=self._bic,
-            )
+            shared = self._with_shared_margins(families, n_components, rng)
+            return min(best, shared, key=self._bic)
         return best
 
     def _table(self, rows: Rows) -> StandardTable:
@@ -106,36 +100,20 @@ class Fitting:
         rows = self.rows
         if not isinstance(self.init, str):
             return [self.init]
-        if n_components == 1 or rows.known.min() != UNKNOWN:
-            return [
-                starts.to_responsibilities(
-                    np.maximum(rows.known, 0), rows, n_components
-                )
-            ]
         # With every margin fixed, the clusters can differ only in their dependence.
         only_copulas = all(isinstance(f, FixedFamily) for f in self.menu.families)
-        if self.init == "auto" and not only_copulas:
-            few, _ = rows.subsample(size, rng)
+        if n_components == 1 or rows.known.min() != UNKNOWN:
+            partitions = [np.maximum(rows.known, 0)]
+        elif self.init == "auto" and not only_copulas:
+            few = rows.subsample(size, rng)
             optima = search(few, self._table(few), n_components, rng, self.n_jobs)
             return [fit.extended(rows) for fit in optima[: self.n_init]]
-        values = self._table(rows).y
-        if self.init == "kmeans":
-            view = starts.views(values, rows.weights)[0]
-            partitions = [
-                starts.k_means(view, rows.weights, n_components, rng)
-                for _ in range(self.n_init)
-            ]
         else:
-            partitions = [
-                starts.at_random(len(rows.X), n_components, rng)
-                for _ in range(self.n_init)
-            ]
-        if self.init == "auto":
-            partitions += starts.by_dependence(values, rows.weights, n_components, rng)
-        return [
-            starts.to_responsibilities(labels, rows, n_components)
-            for labels in partitions
-        ]
+            values = self._table(rows).y
+            partitions = starts.simple(
+                self.init, values, rows.weights, n_components, self.n_init, rng
+            )
+        return [starts.to_responsibilities(p, rows, n_components) for p in partitions]
 
     def _run_from(self, start: Floats | PooledFit) -> Run:
         """Choose the components and run EM; in doubt, from other openings too."""
@@ -147,22 +125,18 @@ class Fitting:
         pooled = self._pooled_model(start)
         opening = pooled.responsibilities, PooledComponent.all_of(pooled)
         first = self._run(*opening)
-        # Where clusters overlap, a wrong copula draws the rows that confirm it.
-        weights = self.rows.weights
-        if (
-            not self._has_telling_rows(first)
-            or entropy(first.responsibilities, weights) < _OVERLAP * weights.sum()
-            or all(
-                isinstance(component, PooledComponent) for component in first.components
-            )
-        ):
+        if not self._may_have_wrong_copulas(first):
             return first
         leanings: list[Leaning] = ["student", "archimedean"]
-        return min(
-            first,
-            *(self._run(*opening, leaning) for leaning in leanings),
-            key=self._bic,
-        )
+        others = [self._run(*opening, leaning) for leaning in leanings]
+        return min([first, *others], key=self._bic)
+
+    def _may_have_wrong_copulas(self, run: Run) -> bool:
+        """Where clusters overlap, a wrong copula draws the rows that confirm it."""
+        weights = self.rows.weights
+        overlap = entropy(run.responsibilities, weights) / weights.sum()
+        all_pooled = all(isinstance(c, PooledComponent) for c in run.components)
+        return self._has_telling_rows(run) and overlap > _OVERLAP and not all_pooled
 
     def _run(
         self,
@@ -178,11 +152,15 @@ class Fitting:
     def _pooled_model(self, start: Floats | PooledFit) -> PooledFit:
         """Drop the search's caution, and keep only the shapes that BIC supports."""
         price = parameter_price(self.rows.weights)
+        # A user's full grouping may rest on what this model cannot see, such as tails.
+        is_given = not isinstance(self.init, str) and self.init.sum(axis=0).min() > 0
         if not isinstance(start, PooledFit):
-            given = fit_to_groups(self.rows, self._table(self.rows), start)
-            return replace(given, cautious=False, given_pooling=None).simplified(price)
+            start = fit_to_groups(self.rows, self._table(self.rows), start)
+            if is_given:
+                return start.relaxed().simplified(price)
+            start = start.iterate(40)
         # The shapes adapt before any row moves, or their misfit would move the rows.
-        fit = replace(start, cautious=False).reshaped(30).iterate(40)
+        fit = start.relaxed().reshaped(30).iterate(40)
         return fit.simplified(price).iterate(20, reshape=False)
 
     def _has_telling_rows(self, run: Run) -> bool:
@@ -190,22 +168,13 @@ class Fitting:
 
     def _is_faint(self, run: Run) -> bool:
         """Tell whether an automatic mixture fits little better than one component."""
-        rows = self.rows
-        if not (
-            self.menu.is_automatic
-            and rows.X.shape[1] > 1
-            and self._has_telling_rows(run)
-        ):
+        X, weights = self.rows.X, self.rows.weights
+        if X.shape[1] == 1 or not self._has_telling_rows(run):
             return False
-        single = fit_to_groups(rows, self._table(rows), np.ones((1, len(rows.X))))
-        (component,) = PooledComponent.all_of(
-            replace(single, cautious=False, given_pooling=None)
-        )
-        return bool(
-            run.trace[-1]
-            - np.average(component.model.logpdf(rows.X), weights=rows.weights)
-            < _FAINT
-        )
+        single = fit_to_groups(self.rows, self._table(self.rows), np.ones((1, len(X))))
+        (component,) = PooledComponent.all_of(single.relaxed())
+        baseline = np.average(component.model.logpdf(X), weights=weights)
+        return bool(run.trace[-1] - baseline < _FAINT)
 
     def _with_shared_margins(
         self,

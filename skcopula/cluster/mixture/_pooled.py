@@ -179,6 +179,10 @@ class PooledFit:
         """Return the model of the same responsibilities under other shapes."""
         return replace(self, warped=warped, given_pooling=None)
 
+    def relaxed(self) -> PooledFit:
+        """Return the model of the same responsibilities, without caution."""
+        return replace(self, cautious=False, given_pooling=None)
+
     def reshaped(self, n_steps: int = 1) -> PooledFit:
         """Improve the shared shapes."""
         free = np.ones(self.warped.shapes.shape, dtype=bool)

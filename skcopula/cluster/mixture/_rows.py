@@ -43,11 +43,11 @@ class Rows:
         )
         return merged, index
 
-    def subsample(self, size: int, rng: np.random.Generator) -> tuple[Rows, Integers]:
-        """Draw about ``size`` rows by weight, and return them with their positions."""
+    def subsample(self, size: int, rng: np.random.Generator) -> Rows:
+        """Draw about ``size`` rows by weight."""
         if len(self.X) <= size:
-            return self, np.arange(len(self.X))
-        positions, counts = draw_by_weight(self.weights, size, rng)
+            return self
+        positions, counts = _draw_by_weight(self.weights, size, rng)
         weights = np.zeros(len(self.X))
         weights[positions] = counts
         # A few known rows carry more information than their number suggests.
@@ -55,9 +55,7 @@ class Rows:
             members = rng.permutation(np.flatnonzero(self.known == label))[:50]
             weights[members] = np.maximum(weights[members], 1.0)
         kept = np.flatnonzero(weights)
-        return Rows(
-            np.asfortranarray(self.X[kept]), weights[kept], self.known[kept]
-        ), kept
+        return Rows(np.asfortranarray(self.X[kept]), weights[kept], self.known[kept])
 
     def posterior(self, log_joint: Floats) -> tuple[Floats, Floats]:
         """Return responsibilities and row log-likelihoods, honouring known labels.
@@ -100,7 +98,7 @@ def entropy(responsibilities: Floats, weights: Floats) -> float:
     return float(special.entr(responsibilities).sum(axis=0) @ weights)
 
 
-def draw_by_weight(
+def _draw_by_weight(
     weights: Floats, size: int, rng: np.random.Generator
 ) -> tuple[Integers, Integers]:
     """Return positions and counts of a systematic sample, in a random order of rows."""

@@ -94,6 +94,24 @@ def at_random(n_rows: int, n_clusters: int, rng: np.random.Generator) -> Integer
     return labels
 
 
+def simple(
+    method: str,
+    values: Floats,
+    weights: Floats,
+    n_clusters: int,
+    n_starts: int,
+    rng: np.random.Generator,
+) -> list[Integers]:
+    """Return partitions by "kmeans", at "random", or for "auto" by dependence too."""
+    if method == "kmeans":
+        scaled = views(values, weights)[0]
+        return [k_means(scaled, weights, n_clusters, rng) for _ in range(n_starts)]
+    partitions = [at_random(len(weights), n_clusters, rng) for _ in range(n_starts)]
+    if method == "auto":
+        partitions += by_dependence(values, weights, n_clusters, rng)
+    return partitions
+
+
 def to_responsibilities(labels: Integers, rows: Rows, n_components: int) -> Floats:
     """Turn a partition into responsibilities that agree with the known labels."""
     responsibilities, known = one_hot(labels, n_components), rows.known != UNKNOWN

@@ -8,8 +8,8 @@ from skcopula._law import PairValue
 from skcopula._numerics.ranks import mean_over_pairs
 from skcopula._results import ResultTable
 from skcopula._typing import Floats
-from skcopula.cluster.mixture._choice import Menu
 from skcopula.cluster.mixture._em import FEWEST_ROWS, Run
+from skcopula.cluster.mixture._menu import Menu
 from skcopula.joint import JointDistribution
 from skcopula.margins._johnson import JohnsonMargin
 from skcopula.margins._margin import FixedFamily, Margin

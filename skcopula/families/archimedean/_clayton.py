@@ -16,6 +16,7 @@ class _ClaytonLaw(ArchimedeanLaw):
     independence = 0.0
     valid_range = (-1.0, np.inf)
     search_range = (-0.5, 2000.0)  # the likelihood is unbounded below −½
+    full_support_from = 0.0
 
     def log_generator(self, points: UnitPoints) -> Floats:
         log_size = np.log(abs(self.theta))
