@@ -45,8 +45,8 @@ def all_or_nothing(fit: Method) -> Method:
 
 
 def column_names(source: Any) -> Sequence[Any] | None:
-    """Return the column names of a data frame or a fitted estimator, if it has any."""
-    names = getattr(source, "feature_names_in_", getattr(source, "columns", None))
+    """Return the column labels of a data frame, which need not be strings."""
+    names = getattr(source, "columns", None)
     return None if names is None else list(names)
 
 
@@ -182,6 +182,8 @@ def check_weights(sample_weight: Any, n_rows: int) -> Floats:
         )
     if not np.all(np.isfinite(weights) & (weights >= 0)):
         raise ValueError("sample_weight must be finite and not negative.")
+    if weights.max() > 1e30:  # rank correlations need their fourth power
+        raise ValueError("sample_weight counts rows and cannot exceed 1e30; scale it.")
     if not weights.any():
         raise ValueError("sample_weight is zero for all rows; one must be positive.")
     return weights / min(1.0, weights[weights > 0].mean())
@@ -283,11 +285,11 @@ def check_proportions(name: str, values: Any, length: int) -> Floats:
     )
 
 
-def check_integer(name: str, value: Any, minimum: int) -> int:
+def check_integer(name: str, value: Any, minimum: int, context: str = "") -> int:
     """Refuse a parameter that is not an integer of at least ``minimum``."""
     if not _is_number(value, numbers.Integral) or value < minimum:
         raise ValueError(
-            f"{name} must be an integer of at least {minimum}; got {value!r}."
+            f"{name} must be an integer of at least {minimum}{context}; got {value!r}."
         )
     return int(value)
 

@@ -190,9 +190,9 @@ class BaseCopula(DensityEstimator):
         -------
         self
         """
+        names = check.column_names(X)
         X, weights = check.check_training_rows(self, X, sample_weight, min_columns=2)
         self._check_parameters(X.shape[1])
-        names = check.column_names(self)
         X, weights = check.drop_weightless(X, weights)
         check.check_variation(X, names)
         if self._margin_kind() == "uniform":

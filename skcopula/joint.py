@@ -55,7 +55,8 @@ class JointDistribution(DensityEstimator):
           they are; otherwise they are estimated too;
         - a frozen SciPy distribution, or a fitted margin, which is held fixed;
         - "kde", a Gaussian kernel estimate;
-        - "auto", the best by BIC of normal, Johnson's SU, Student's t and kernel;
+        - "auto", the best by BIC of normal, Johnson's SU, power-normal, Student's t
+          and kernel;
         - a set of these, of which the best by BIC is taken.
     method : {"ifm", "mle"}, default="ifm"
         "ifm" fits each margin by itself and then the copula. "mle" goes on from there
@@ -125,10 +126,11 @@ class JointDistribution(DensityEstimator):
         self
         """
         check.check_option("method", self.method, ("ifm", "mle"))
+        names = check.column_names(X)
         X, weights = check.drop_weightless(
             *check.check_training_rows(self, X, sample_weight)
         )
-        X, names = np.asfortranarray(X), check.column_names(self)
+        X = np.asfortranarray(X)
         copula = self._checked_copula(X.shape[1])
         check.check_variation(X, names)
         columns = describe_columns(X, weights, names)

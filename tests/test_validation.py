@@ -98,7 +98,8 @@ def test_input_is_neither_changed_nor_kept(estimator):
 
 
 @pytest.mark.parametrize(
-    "weights", [np.zeros(120), np.ones(3), np.full(120, np.nan), ["a"] * 120]
+    "weights",
+    [np.zeros(120), np.ones(3), np.full(120, np.nan), np.full(120, 1e300), ["a"] * 120],
 )
 def test_bad_weights(weights):
     with pytest.raises(ValueError, match="sample_weight"):
@@ -149,6 +150,7 @@ def test_weights_that_sum_to_one_are_relative():
         ),
         (sk.JointDistribution("clayton"), "copula must be an instance"),
         (sk.JointDistribution(margins="poisson"), "'poisson' for column 'a'"),
+        (sk.JointDistribution(margins="vonmises"), "periodic"),
         (sk.JointDistribution(margins=["norm"]), "1 entries, but there are 3"),
         (sk.JointDistribution(margins={"z": "norm"}), "key 'z'"),
         (sk.JointDistribution(method="itau"), "method"),
@@ -236,3 +238,12 @@ def test_seeds(estimator):
         assert (draw(generator) != first).any()
         assert_array_equal(draw(make(0)), first)
     np.testing.assert_equal(np.random.get_state()[1:3], state)  # noqa: NPY002
+
+
+def test_integer_column_labels_are_labels():
+    table = TABLE.set_axis([1, 2, 3], axis=1)
+    model = sk.JointDistribution(margins={1: "gamma", 2: "expon", 3: "norm"}).fit(table)
+    assert [margin.name for margin in model.margins_] == ["gamma", "expon", "norm"]
+    table[2] = 7.0
+    with pytest.raises(ValueError, match="constant value in column 2"):
+        sk.FrankCopula().fit(table)

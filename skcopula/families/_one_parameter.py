@@ -167,8 +167,7 @@ class OneParameterCopula(BaseCopula):
     ) -> Estimate:
         dim = points.shape[1]
         if self.theta is not None:
-            theta = float(self.theta)
-            return Estimate(self._law_at(theta, dim), 0, self, {"theta_": theta})
+            return self._report(float(self.theta), 0, points)
         searched = self._restrict(self._law_type.search_range, dim)
         bounds = searched if self.method == "mle" else self._inversion_bounds(dim)
         if effort.full_support:
@@ -183,7 +182,24 @@ class OneParameterCopula(BaseCopula):
             target = mean_over_pairs(of_sample(points.scores, weights))
             theta = _invert(measure, target, bounds)
         cautions = (self._explain_bound(theta, dim),) if theta in bounds else ()
-        return Estimate(self._law_at(theta, dim), 1, self, {"theta_": theta}, cautions)
+        return self._report(theta, 1, points, cautions)
+
+    def _report(
+        self,
+        theta: float,
+        n_parameters: int,
+        points: UnitPoints,
+        cautions: tuple[str, ...] = (),
+    ) -> Estimate:
+        law, family = self._law_at(theta, points.shape[1]), self._law_type
+        # At the end of its range a law may have no density to ask for.
+        has_gaps = family.valid_range[0] < theta < family.full_support_from
+        if has_gaps and (n_outside := np.isneginf(law.logpdf(points)).sum()):
+            cautions += (
+                f"{type(self).__name__} with theta={theta:g} gives {n_outside} of its "
+                "own rows a density of zero. Use rotation=90 or 270.",
+            )
+        return Estimate(law, n_parameters, self, {"theta_": theta}, cautions)
 
     def _maximise_likelihood(
         self,

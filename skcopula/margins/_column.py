@@ -110,7 +110,7 @@ def _resolution(values: Floats, counts: Floats) -> float:
     excess = counts[top] - neighbours.max()
     spike = min(gap * excess / neighbours.max(), spread * excess / counts.sum())
     # Values that differ only by rounding error are tied in all but name.
-    return float(max(np.quantile(gaps, 0.1), spike, 1e-13 * abs(values).max()))
+    return float(max(np.quantile(gaps, 0.1), spike, 1e-13 * np.median(abs(values))))
 
 
 def mean_and_deviation(x: Floats, weights: Floats) -> tuple[float, float]:

@@ -80,6 +80,7 @@ class JohnsonMargin(Margin):
         free = np.array([skew, np.sqrt(heaviness)])[self.shapes != 0]
         return np.array([self.centre, np.log(self.deviation), *free])
 
+    @np.errstate(over="ignore")
     def _at(self, coordinates: Floats) -> Margin | None:
         shapes = np.zeros(2)
         shapes[self.shapes != 0] = coordinates[2:]

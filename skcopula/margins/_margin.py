@@ -72,6 +72,7 @@ class Margin(ABC):
             slopes[index] = (sides[0] - sides[1]) / (_STEP * max(n_usable, 1))
         return slopes[:, 0], slopes[:, 1]
 
+    @np.errstate(invalid="ignore")
     def _width(self) -> float:
         """Return the standard deviation of a normal law with the same central fifth."""
         return float(np.ptp(self._from_scores(np.array([-0.25, 0.25]))) / 0.5)

@@ -11,13 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skcopula._typing import Floats
-from skcopula.margins._column import Column
+from skcopula.margins._column import Column, mean_and_deviation
 from skcopula.margins._johnson import JohnsonFamily, JohnsonMargin
 from skcopula.margins._margin import Margin, MarginFamily
 from skcopula.margins._simplex import maximise_likelihood, penalised_loss
 
-# How much of the way to the pole is rounded off, so that no value is out of range.
-_SOFTNESS = 0.01
 _LARGEST_POWER = 0.7
 
 
@@ -28,6 +26,9 @@ class PowerMargin(JohnsonMargin):
     This is Jones and Pewsey's sinh–arcsinh map. ``shapes`` holds the skew and the
     power, which is 0 for a lognormal and about ⅓ for a gamma.
     """
+
+    # How much of the way to the pole is rounded off, so that no value is out of range.
+    softness: float = 0.01
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", "power-normal")
@@ -51,6 +52,16 @@ class PowerMargin(JohnsonMargin):
             margin.column,
         )
 
+    @classmethod
+    def lognormal(cls, x: Floats, weights: Floats, column: Column) -> Margin:
+        """Return the fit with its pole at zero, for a positive column."""
+        mean, deviation = mean_and_deviation(np.log(x), weights)
+        median = float(np.exp(mean))
+        softness = float(np.clip(0.1 * column.minimum / median, 1e-14, 0.01))
+        return cls(
+            median, median, np.array([1.0, 0.0]), 0.0, deviation, column, softness
+        )
+
     @property
     def _rate(self) -> float:
         """One over the distance from the pole to the origin, in units."""
@@ -72,19 +83,19 @@ class PowerMargin(JohnsonMargin):
         """Return the power, the origin's angle, and the map's slope there."""
         power, angle = (
             max(float(self.shapes[1]), 1e-9),
-            float(np.arcsinh(1 / _SOFTNESS)),
+            float(np.arcsinh(1 / self.softness)),
         )
         return (
             power,
             angle,
-            power * np.cosh(power * angle) * self._rate / np.hypot(1, _SOFTNESS),
+            power * np.cosh(power * angle) * self._rate / np.hypot(1, self.softness),
         )
 
     def _warp(self, y: Floats) -> tuple[Floats, Floats]:
         power, origin, slope = self._constants()
-        distances = (1 + self._rate * y) / _SOFTNESS
+        distances = (1 + self._rate * y) / self.softness
         angles = power * np.arcsinh(distances)
-        slopes = np.cosh(angles) / np.sqrt(1 + distances**2)
+        slopes = np.cosh(angles) / np.sqrt(1 + distances.clip(-1e150, 1e150) ** 2)
         slopes *= np.cosh(origin) / np.cosh(power * origin)
         return (np.sinh(angles) - np.sinh(power * origin)) / slope, np.log(slopes)
 
@@ -92,11 +103,12 @@ class PowerMargin(JohnsonMargin):
     def _unwarp(self, warped: Floats) -> Floats:
         power, origin, slope = self._constants()
         angles = np.arcsinh(slope * warped + np.sinh(power * origin)) / power
-        return (_SOFTNESS * np.sinh(angles) - 1) / self._rate
+        return (self.softness * np.sinh(angles) - 1) / self._rate
 
     def _coordinates(self) -> Floats:
         return np.array([self.centre, np.log(self.deviation), *self.shapes])
 
+    @np.errstate(over="ignore")
     def _at(self, coordinates: Floats) -> Margin | None:
         centre, log_deviation, skew, power = coordinates.tolist()
         shapes = np.array([skew, min(max(power, 0.0), _LARGEST_POWER)])
@@ -117,8 +129,10 @@ class UnimodalFamily(MarginFamily):
 
     def fit(self, x: Floats, weights: Floats) -> Margin:
         johnson = JohnsonFamily(self.column).fit(x, weights)
-        power = PowerMargin.near(johnson)
-        if power is johnson:
-            return johnson
-        fits = johnson, maximise_likelihood(power, x, weights)
+        fits = [johnson]
+        if (power := PowerMargin.near(johnson)) is not johnson:
+            fits.append(maximise_likelihood(power, x, weights))
+        # A search does not find the pole of values that span many orders of magnitude.
+        if johnson.name != "norm" and self.column.minimum > 0:
+            fits.append(PowerMargin.lognormal(x, weights, self.column))
         return min(fits, key=lambda margin: penalised_loss(margin, x, weights))

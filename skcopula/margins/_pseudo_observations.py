@@ -62,11 +62,12 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self
         """
         check.check_option("ties", self.ties, TIE_POSITIONS)
+        names = check.column_names(X)
         X, weights = check.drop_weightless(
             *check.check_training_rows(self, X, sample_weight)
         )
         consequence = "Every value of such a column maps to the same level."
-        check.check_variation(X, check.column_names(self), consequence)
+        check.check_variation(X, names, consequence)
         self._margins, _ = learn_margins(X, weights, self.ties)
         return self
 
@@ -100,7 +101,7 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         U, _ = check.check_points(self, X)
         cure = "Raw data go through transform, not inverse_transform."
-        check.check_unit_cube(U, check.column_names(self), cure)
+        check.check_unit_cube(U, check.column_names(X), cure)
         return np.column_stack(
             [m.from_levels(u) for m, u in zip(self._margins, U.T, strict=True)]
         )

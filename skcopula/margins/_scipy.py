@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,14 @@ from skcopula.margins._margin import LARGEST_SCORE, Margin, MarginFamily
 from skcopula.margins._simplex import maximise_likelihood, mean_loss
 
 # Shapes beyond this have reached their family's limit, and cost SciPy its accuracy.
-_LARGEST_SHAPE = 1e6
+_LARGEST_SHAPE = 1e10
+_STRETCHES = (1, 1.001, 1.1, 2, 10, 1e3, 1e-3)
+# Families whose likelihood cannot be searched over the real numbers, and why.
+NOT_ESTIMABLE = {
+    "vonmises": 'is periodic; use "vonmises_line"',
+    "erlang": 'has an integer shape; use "gamma"',
+    **dict.fromkeys(["irwinhall", "ksone", "kstwo"], "has an integer shape"),
+}
 
 
 def parameter_names(distribution: Any) -> list[str]:
@@ -152,6 +161,25 @@ class ScipyFamily(MarginFamily):
             {"loc": 0.0} if (low >= 0 and positive) or (high <= 0 and negative) else {}
         )
 
+    def _scipy_fit(
+        self, sample: Floats, shift: float, unit: float, held: dict[str, float]
+    ) -> list[list[float]]:
+        """Return SciPy's estimate in the column's units, or nothing if it fails."""
+        pinned = {"f" + key: value for key, value in held.items()}
+        if len(held) == len(parameter_names(self.distribution)):
+            return []
+        # SciPy's starting values assume data of order one.
+        shift, unit = held.get("loc", shift), held.get("scale", unit)
+        # Starts are judged by their likelihood, so SciPy's complaints are moot.
+        with warnings.catch_warnings(), suppress(RuntimeError, ValueError):
+            warnings.simplefilter("ignore")
+            *shapes, loc, scale = self.distribution.fit(
+                (sample - shift) / unit, **pinned
+            )
+            shapes = np.clip(shapes, -_LARGEST_SHAPE / 10, _LARGEST_SHAPE / 10).tolist()
+            return [[*shapes, shift + unit * loc, unit * scale]]
+        return []
+
     def _starts(self, x: Floats, weights: Floats) -> list[ScipyMargin]:
         """Return SciPy's unweighted fit to quantiles, and wider variants of it."""
         column, held = self.column, self._held_parameters()
@@ -159,35 +187,37 @@ class ScipyFamily(MarginFamily):
         sample = weighted_quantiles(x, weights, levels)
         sample += column.resolution * (levels if column.minimum > 0 else levels - 1) / 2
         centre, unit = float(np.median(sample)), float(np.ptp(sample[[15, 84]]) / 2)
-        # SciPy's starting values assume data of order one.
-        shift, divisor = held.get("loc", centre), held.get("scale", unit)
-        pinned = {"f" + key: value for key, value in held.items()}
         names = parameter_names(self.distribution)
-        guesses = [[1.0] * (len(names) - 2) + [0.0, 1.0]]
-        if len(held) < len(names):
-            # The starts are judged below, so SciPy's complaints about them are moot.
-            with warnings.catch_warnings(), suppress(RuntimeError, ValueError):
-                warnings.simplefilter("ignore")
-                guesses.append(
-                    self.distribution.fit((sample - shift) / divisor, **pinned)
-                )
         free = tuple(name for name in names if name not in held)
-        starts = []
-        for *shapes, loc, scale in guesses:
-            shapes = list(np.clip(shapes, -_LARGEST_SHAPE / 10, _LARGEST_SHAPE / 10))
-            for factor in (1, 1.1, 2, 10, 1e3, 1e-3):
+
+        def variants(guesses: list[list[float]]) -> Iterator[ScipyMargin]:
+            for (*shapes, loc, scale), factor in product(guesses, _STRETCHES):
                 # Stretching about the centre moves both ends of the support outward.
-                values = [
-                    *shapes,
-                    centre + factor * (shift + divisor * loc - centre),
-                    factor * divisor * scale,
-                ]
-                params = {**dict(zip(names, map(float, values), strict=True)), **held}
+                values = [*shapes, centre + factor * (loc - centre), factor * scale]
+                params = dict(zip(names, map(float, values), strict=True)) | held
                 start = ScipyMargin(
                     self.distribution, params, free, column, (centre, unit)
                 )
-                starts += [start, self._covering(start)]
-        return starts
+                yield from filter(
+                    ScipyMargin._is_admissible, [start, self._covering(start)]
+                )
+
+        plain = [1.0] * (len(names) - 2) + [centre, unit]
+        if starts := list(
+            variants([plain, *self._scipy_fit(sample, centre, unit, held)])
+        ):
+            return starts
+        # Where shapes set the support, SciPy has to be shown both ends of the column.
+        sample[[0, -1]] = (
+            column.minimum - column.resolution,
+            column.maximum + column.resolution,
+        )
+        guesses = self._scipy_fit(sample, centre, unit, held)
+        return list(
+            variants(
+                guesses + self._scipy_fit(sample, centre, unit, held | {"loc": 0.0})
+            )
+        )
 
     def _covering(self, margin: ScipyMargin) -> ScipyMargin:
         """Move the ends of a free support to just outside the column."""
@@ -205,7 +235,7 @@ class ScipyFamily(MarginFamily):
         return replace(margin, params={**margin.params, "loc": loc, "scale": scale})
 
     def fit(self, x: Floats, weights: Floats) -> Margin:
-        starts = [m for m in self._starts(x, weights) if m._is_admissible()]
+        starts = self._starts(x, weights)
         best = min(
             starts, key=lambda margin: mean_loss(margin, x, weights), default=None
         )

@@ -16,7 +16,12 @@ from skcopula.margins._johnson import JohnsonFamily, NormalFamily
 from skcopula.margins._kernel import KernelFamily
 from skcopula.margins._margin import FixedFamily, HeldMargin, Margin, MarginFamily
 from skcopula.margins._power import UnimodalFamily
-from skcopula.margins._scipy import ScipyFamily, ScipyMargin, parameter_names
+from skcopula.margins._scipy import (
+    NOT_ESTIMABLE,
+    ScipyFamily,
+    ScipyMargin,
+    parameter_names,
+)
 from skcopula.margins._simplex import penalised_loss
 
 
@@ -136,6 +141,12 @@ def _family_of(specification: Any, column: Column, whole_column: bool) -> Margin
     if isinstance(distribution, type(stats.norm)):
         return NormalFamily(column)
     if isinstance(distribution, stats.rv_continuous):
+        if distribution.name in NOT_ESTIMABLE:
+            raise ValueError(
+                f"The margin of {column.label} cannot be estimated: "
+                f"{distribution.name!r} {NOT_ESTIMABLE[distribution.name]}. A frozen "
+                "one can be given."
+            )
         return ScipyFamily(distribution, column)
     raise ValueError(
         f"margins gives {specification!r} for {column.label}. Use the name of a "

@@ -105,13 +105,13 @@ def mutual_information(X: Floats, weights: Floats) -> Floats:
     information = (
         2 * np.log(n_bins) - entropy - np.outer(freedom, freedom) / (2 * n_rows)
     )
-    return np.sqrt(-np.expm1(-2 * np.maximum(information, 0.0)))
+    return np.sqrt(_relative_to_identity(-np.expm1(-2 * np.maximum(information, 0.0))))
 
 
 def lower_tail(X: Floats, weights: Floats) -> Floats:
-    """Return the share of one column's √n lowest rows that are among the other's."""
+    """Return the share of two columns' √n lowest rows in common, beyond chance."""
     level = min(weights.sum() ** -0.5, 0.5)
-    features = rank_features(X, weights, lambda u: np.minimum(u, level))
+    features = rank_features(X, weights, lambda u: np.minimum(u, level) - u * level)
     return _relative_to_identity(
         _reduce_pairs(features, weights, lambda both: both[:, 0, :, 0])
     )

@@ -133,16 +133,14 @@ def test_hoeffding_matches_the_double_sum():
 
 @pytest.mark.parametrize(
     "settings",
-    [{"measure": m} for m in MEASURES if "tail" not in m]
-    + [{"linkage": "joint"}, {"linkage": "delta"}],
+    [{"measure": m} for m in MEASURES] + [{"linkage": "joint"}, {"linkage": "delta"}],
     ids=repr,
 )
 def test_ties_are_no_dependence(settings):
     a, b = np.random.default_rng(0).random((2, 3000)) < 0.2
-    matrix = (
-        CopulaAgglomeration(**settings).fit(np.column_stack([a, b, ~a])).similarity_
-    )
+    matrix = CopulaAgglomeration(**settings).fit(np.column_stack([a, b, a])).similarity_
     assert matrix[0, 1] < 0.06 * matrix[0, 2]
+    assert "linkage" in settings or matrix[0, 2] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("linkage", LINKAGES)
@@ -283,3 +281,11 @@ def test_real_groups(real_data, name, file, least):
         )
         >= least
     )
+
+
+@pytest.mark.parametrize("n_columns", [2, 3, 5, 10])
+def test_default_heights_tell_noise_from_copies(n_columns):
+    noise = np.random.default_rng(0).normal(size=(500, n_columns + 1))
+    model = CopulaAgglomeration(None, distance_threshold=0.5)
+    assert model.fit(noise[:, 1:]).n_clusters_ == n_columns
+    assert model.fit(noise[:, 1:] + 10 * noise[:, :1]).n_clusters_ == 1

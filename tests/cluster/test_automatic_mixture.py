@@ -19,9 +19,9 @@ from skcopula import (
     JointDistribution,
     StudentCopula,
 )
+from skcopula.cluster.mixture._escapes import merges_and_splits
 from skcopula.cluster.mixture._pooled import PooledFit
 from skcopula.cluster.mixture._rows import Rows, one_hot
-from skcopula.cluster.mixture._search import _escapes
 from skcopula.margins._column import describe_columns
 from skcopula.margins._shape_fit import Pooling, StandardTable
 from tests.cluster.test_mixture import NORMAL, SKEWED, SKEWED_LABELS, draw, normal
@@ -239,7 +239,7 @@ def test_merge_and_split_escapes_a_local_optimum():
     assert adjusted_rand_score(y, stuck.labels) < 0.6
     moves = [
         move.iterate(4, reshape=False)
-        for move in _escapes(stuck, np.random.default_rng(0))
+        for move in merges_and_splits(stuck, np.random.default_rng(0))
     ]
     assert adjusted_rand_score(y, max(moves, key=lambda move: move.score).labels) == 1
 
@@ -302,3 +302,24 @@ def test_discriminant_analysis_finds_each_classes_copula():
     assert lower[0] > 0.6 > upper[0]
     assert upper[1] > 0.5 > lower[1]
     assert model.score(SKEWED, SKEWED_LABELS) > 0.97
+
+
+@pytest.mark.parametrize(("size", "spread"), [(50, 0.01), (100, 0.1)])
+def test_a_tight_clump_inside_a_wide_cluster(size, spread):
+    rng = np.random.default_rng(0)
+    X = np.vstack([rng.normal(size=(950, 2)), rng.normal(0.5, spread, (size, 2))])
+    labels = CopulaMixture(random_state=0).fit_predict(X)
+    assert adjusted_rand_score(np.arange(len(X)) >= 950, labels) > 0.75
+
+
+@pytest.mark.parametrize("code", [1e6, 1e20])
+def test_one_huge_value_does_not_ruin_its_column(code):
+    X, y = draw([normal([0, 0], 0), normal([6, 0], 0)], 100)
+    X[0, 0] = code
+    assert CopulaDiscriminantAnalysis().fit(X, y).score(X, y) > 0.95
+
+
+def test_counts_below_the_known_classes_are_skipped():
+    known = np.where(np.arange(500) % 10 == 0, SKEWED_LABELS, -1)
+    mixture = CopulaMixture(range(1, 3), random_state=0, **NORMAL)
+    assert mixture.fit(SKEWED, known_labels=known).results_["n_components"] == [2]

@@ -235,3 +235,9 @@ def test_no_component_holds_a_row_impossible(copula):
     )
     with pytest.warns(ConvergenceWarning, match="theta=0.*rotation=90"):
         assert np.isfinite(mixture.fit(X).score_samples([[0.0, 0.0]])).all()
+
+
+def test_a_component_that_wins_no_row_is_reported():
+    twins = [normal([5, 1], 0.3)] * 2
+    with pytest.warns(ConvergenceWarning, match="Component 1 is not the likeliest"):
+        CopulaMixture(init=twins, weights_init=[0.7, 0.3], **NORMAL).fit(SKEWED)

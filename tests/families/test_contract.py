@@ -154,6 +154,8 @@ def unfitted(copula, **params):
     return clone(copula).set_params(**free, **params)
 
 
+# Rank inversion may put the edge of a negative Clayton's support just past some rows.
+@pytest.mark.filterwarnings("ignore:.*own rows a density of zero")
 @pytest.mark.parametrize("method", ["mle", "itau", "irho"])
 @pytest.mark.parametrize("copula", TYPICAL[:-1] + members([0.99]))
 def test_parameter_recovery(copula, method):

@@ -152,7 +152,13 @@ def test_clayton_likelihood_stops_before_it_is_unbounded():
     X = ClaytonCopula(-0.8).rvs(500, 0)
     with pytest.warns(ConvergenceWarning, match="theta=-0.5"):
         assert ClaytonCopula().fit(X).theta_ == -0.5
-    assert ClaytonCopula(method="itau").fit(X).theta_ == pytest.approx(-0.8, abs=0.03)
+
+
+def test_clayton_warns_if_its_own_rows_are_impossible():
+    X = GaussianCopula(-0.7).rvs(300, 0)
+    with pytest.warns(ConvergenceWarning, match="own rows a density of zero"):
+        fitted = ClaytonCopula(method="itau").fit(X)
+    assert fitted.kendall_tau() == pytest.approx(stats.kendalltau(*X.T)[0])
 
 
 def test_given_parameters_are_held_and_not_counted():

@@ -43,6 +43,9 @@ def fit(margin, x, weights=None):
         stats.logistic(-2, 3),
         stats.johnsonsu(-1, 1.5),
         stats.pareto(3, scale=2),
+        stats.gamma(1e7),
+        stats.loguniform(10, 1e4),
+        stats.truncpareto(2, 5),
     ],
     ids=lambda truth: truth.dist.name,
 )
@@ -180,3 +183,12 @@ def test_shape_gradient(pooling):
         numerical,
         atol=0.01,
     )
+
+
+@pytest.mark.parametrize("spread", [1, 3, 5])
+def test_automatic_margin_of_a_wide_lognormal(spread):
+    x = np.exp(spread * np.random.default_rng(0).normal(size=500))
+    margin = fit("auto", x)
+    assert margin.logpdf(x).mean() > fit("lognorm", x).logpdf(x).mean() - 0.01
+    assert margin.cdf(0) < 1e-3
+    assert np.isfinite(margin.logpdf([-1e308, 0, 1e308])).all()

@@ -141,7 +141,8 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
             check.check_real("distance_threshold", self.distance_threshold, 0, np.inf)
         elif (
             self.n_clusters != "auto"
-            and check.check_integer("n_clusters", self.n_clusters, 1) > n_columns
+            and check.check_integer("n_clusters", self.n_clusters, 1, ', or "auto"')
+            > n_columns
         ):
             raise ValueError(
                 f"n_clusters={self.n_clusters} is more than the {n_columns} "
@@ -167,11 +168,11 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
         -------
         self
         """
+        names = check.column_names(X)
         X, weights = check.drop_weightless(
             *check.check_training_rows(self, X, sample_weight)
         )
         self._check_parameters(X.shape[1], weights)
-        names = check.column_names(self)
         constant = check.check_variation(
             X, names, "It joins the first cluster, but is never pooled."
         )

@@ -62,7 +62,10 @@ def spectral_similarity(similarity: Floats) -> Floats:
     signal = np.maximum(values - 0.9 * max(np.median(values), 0.0), 0.0) ** (2 / 3)
     products = (vectors * signal) @ vectors.T
     norms = np.sqrt(np.maximum(np.diag(products), 1e-300))
-    return (products / np.outer(norms, norms)).round(9)
+    # This is relative to the table. The bounds keep chance from looking like a group,
+    # and near copies from looking unlike, when the table holds nothing else.
+    relative = products / np.outer(norms, norms)
+    return relative.clip(2 * similarity - 1, 2 * similarity).round(9)
 
 
 def greedy_tree(measure: GroupSimilarity) -> tuple[Floats, Floats]:

@@ -24,31 +24,23 @@ MOST_AUTOMATIC_COMPONENTS = 12
 def component_counts(n_components: Any, n_distinct: int, fewest: int) -> list[int]:
     """Return the numbers of components to try, of which none is below ``fewest``."""
     if specification.is_auto(n_components):
-        return list(
-            range(
-                fewest, max(min(MOST_AUTOMATIC_COMPONENTS, n_distinct // 2), fewest) + 1
-            )
-        )
-    several = isinstance(n_components, range | list | tuple | np.ndarray) and len(
-        n_components
-    )
-    counts = sorted(
-        {
-            check.check_integer("n_components", count, 1)
-            for count in (n_components if several else [n_components])
-        }
-    )
+        most = min(MOST_AUTOMATIC_COMPONENTS, n_distinct // 2)
+        return list(range(fewest, max(most, fewest) + 1))
+    several = isinstance(n_components, range | list | tuple | np.ndarray)
+    wanted = n_components if several and len(n_components) else [n_components]
+    others = ', several of them, or "auto"'
+    counts = sorted({check.check_integer("n_components", n, 1, others) for n in wanted})
     if counts[-1] > n_distinct:
         raise ValueError(
             f"n_components={counts[-1]} is more than the {n_distinct} distinct rows. "
             "Ask for fewer components."
         )
-    if counts[0] < fewest:
+    if counts[-1] < fewest:
         raise ValueError(
-            f"known_labels holds the label {fewest - 1}, but n_components={counts[0]} "
-            f"numbers its components from 0 to {counts[0] - 1}."
+            f"known_labels holds the label {fewest - 1}, but n_components={counts[-1]} "
+            f"numbers its components from 0 to {counts[-1] - 1}."
         )
-    return counts
+    return [count for count in counts if count >= fewest]
 
 
 def check_labels(name: str, labels: Any, n_rows: int) -> Integers:

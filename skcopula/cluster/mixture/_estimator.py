@@ -174,9 +174,10 @@ class CopulaMixture(DensityEstimator):
             if is_auto(self.shared_margins)
             else bool(self.shared_margins)
         )
+        names = check.column_names(X)
         X, weights = check.check_training_rows(self, X, sample_weight)
         known = arguments.check_labels("known_labels", known_labels, len(X))
-        names, kept = check.column_names(self), weights > 0
+        kept = weights > 0
         self._varying = ~check.check_variation(
             X[kept], names, "It is left out of the model."
         )

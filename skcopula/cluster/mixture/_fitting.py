@@ -20,6 +20,7 @@ from skcopula.cluster.mixture._components import (
 )
 from skcopula.cluster.mixture._contest import Leaning
 from skcopula.cluster.mixture._em import Run, choose_components, log_joint, run_em
+from skcopula.cluster.mixture._escapes import with_dense_core
 from skcopula.cluster.mixture._menu import Menu
 from skcopula.cluster.mixture._pooled import PooledFit
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, entropy
@@ -160,7 +161,7 @@ class Fitting:
                 return start.relaxed().simplified(price)
             start = start.iterate(40)
         # The shapes adapt before any row moves, or their misfit would move the rows.
-        fit = start.relaxed().reshaped(30).iterate(40)
+        fit = with_dense_core(start.relaxed().reshaped(30).iterate(40))
         return fit.simplified(price).iterate(20, reshape=False)
 
     def _has_telling_rows(self, run: Run) -> bool:

@@ -175,6 +175,12 @@ class PooledFit:
         """The likeliest component of each row."""
         return self.posterior[0].argmax(axis=0)
 
+    def standard_error_against(self, other: PooledFit) -> float:
+        """Return the standard error of the difference between two fits' scores."""
+        gaps = self.held_out_posterior[1] - other.held_out_posterior[1]
+        gaps -= np.average(gaps, weights=self.rows.weights)
+        return float(np.sqrt(self.rows.weights @ gaps**2))
+
     def under(self, warped: WarpedTable) -> PooledFit:
         """Return the model of the same responsibilities under other shapes."""
         return replace(self, warped=warped, given_pooling=None)

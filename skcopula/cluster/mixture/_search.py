@@ -1,7 +1,6 @@
 """The search behind ``init="auto"``: many short runs, few long ones, then escapes."""
 
 from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
 from scipy import special
@@ -9,6 +8,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from skcopula._typing import Floats
 from skcopula.cluster.mixture import _starts as starts
+from skcopula.cluster.mixture._escapes import merges_and_splits
 from skcopula.cluster.mixture._pooled import PooledFit
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, one_hot
 from skcopula.margins._shape_fit import (
@@ -21,7 +21,6 @@ from skcopula.margins._shape_fit import (
 _SHORT_CYCLES = 4
 _LONG_CYCLES = 40
 _LONG_RUNS = 3
-_MOVES_PER_ROUND = 8
 
 
 def frames_of(table: StandardTable, weights: Floats) -> list[WarpedTable]:
@@ -77,7 +76,9 @@ def search(
         optima = advance(settled + promising[: 2 * _LONG_RUNS], _LONG_CYCLES)
         for _ in range(n_components if n_components > 2 else 0):
             best = optima[0]
-            moves = advance(list(_escapes(best, rng)), _SHORT_CYCLES, reshape=False)
+            moves = advance(
+                list(merges_and_splits(best, rng)), _SHORT_CYCLES, reshape=False
+            )
             new = [fit for fit in moves if not any(_alike(fit, old) for old in optima)]
             optima = _distinct(optima + advance(new[:_LONG_RUNS], _LONG_CYCLES))
             if _alike(optima[0], best):
@@ -101,74 +102,6 @@ def _first_fits(
             starts.to_responsibilities(labels, rows, n_components),
             cautious=True,
         )
-
-
-def _escapes(fit: PooledFit, rng: np.random.Generator) -> Iterator[PooledFit]:
-    """Yield fits in which two components are merged and one is split.
-
-    EM cannot carry a component across a gap, from where there are too many to where
-    there are too few. Pairs that overlap most, or are cheapest to merge, go first.
-    """
-    (sizes, means, _), covariances = fit.moments, fit.covariances
-    log_dets = np.linalg.slogdet(covariances)[1]
-
-    def merge_cost(pair: tuple[int, int]) -> float:
-        members = list(pair)
-        shares, gap = (
-            sizes[members] / sizes[members].sum(),
-            means[pair[0]] - means[pair[1]],
-        )
-        merged = np.tensordot(
-            shares, covariances[members], 1
-        ) + shares.prod() * np.outer(gap, gap)
-        rise = 0.5 * (np.linalg.slogdet(merged)[1] - shares @ log_dets[members])
-        return float(sizes[members].sum() * (rise + shares @ np.log(shares)))
-
-    pairs = sorted(combinations(range(len(sizes)), 2), key=merge_cost)
-    splits = sorted(
-        (split for parent in range(len(sizes)) for split in _splits(fit, parent, rng)),
-        key=lambda split: -split[0],
-    )
-    moves = sorted(
-        (pair_rank + split_rank, pair_rank, split_rank)
-        for pair_rank, pair in enumerate(pairs)
-        for split_rank, split in enumerate(splits)
-    )
-    for _, pair_rank, split_rank in moves[:_MOVES_PER_ROUND]:
-        (kept, freed), (_, parent, side) = pairs[pair_rank], splits[split_rank]
-        responsibilities = fit.responsibilities.copy()
-        leaving = responsibilities[parent] * side
-        responsibilities[parent] -= leaving
-        responsibilities[kept] += responsibilities[freed]
-        responsibilities[freed] = leaving
-        yield PooledFit(fit.rows, fit.warped, responsibilities, cautious=True)
-
-
-def _splits(
-    fit: PooledFit, parent: int, rng: np.random.Generator
-) -> Iterator[tuple[float, int, Floats]]:
-    """Yield a component's best cut in two: the gain, the component, and one side."""
-    members = np.flatnonzero(fit.labels == parent)
-    if len(members) < 6:
-        return
-    rows = Rows(
-        fit.rows.X[members], fit.rows.weights[members], np.full(len(members), UNKNOWN)
-    )
-    warped = fit.warped.take(members)
-    whole = PooledFit(rows, warped, np.ones((1, len(members))), cautious=True)
-    halves = [
-        PooledFit(
-            rows, warped, starts.to_responsibilities(labels, rows, 2), cautious=True
-        ).iterate(2, reshape=False)
-        for labels in (
-            starts.k_means(view, rows.weights, 2, rng)
-            for view in starts.views(warped.values, rows.weights)
-        )
-    ]
-    best = max(halves, key=lambda half: half.score)
-    side = np.zeros(len(fit.labels))
-    side[members] = best.posterior[0][0]
-    yield best.score - whole.score, parent, side
 
 
 def _alike(first: PooledFit, second: PooledFit) -> bool:
@@ -206,11 +139,11 @@ def _clearest_of_the_best(optima: list[PooledFit]) -> PooledFit:
         return float(special.entr(fit.moments[0] / weights.sum()).sum())
 
     def is_rival(fit: PooledFit) -> bool:
-        gaps = best.held_out_posterior[1] - fit.held_out_posterior[1]
-        error = np.sqrt(weights @ (gaps - np.average(gaps, weights=weights)) ** 2)
         # Certainty that comes from putting almost all rows together does not count.
         is_spread = _is_whole(fit) and balance(fit) >= 0.7 * balance(best)
-        return is_spread and best.score - fit.score <= 2 * error
+        return is_spread and best.score - fit.score <= 2 * best.standard_error_against(
+            fit
+        )
 
     # Among groupings that all overlap heavily, a little less overlap is no evidence.
     heavy_overlap = 0.35 * weights.sum() * np.log(len(best.responsibilities))

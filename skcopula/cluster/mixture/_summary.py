@@ -61,14 +61,20 @@ def cautions_about(run: Run, menu: Menu, n_rows: float) -> Iterator[str]:
     """Yield what a user should know about a finished run."""
     if not run.converged:
         yield (f"EM did not converge in {len(run.trace)} steps. Raise max_iter or tol.")
+    winners = np.unique(run.responsibilities.argmax(axis=0))
     for index, component in enumerate(run.components):
         size = run.proportions[index] * n_rows
         if size < FEWEST_ROWS:
             yield (
-                f"Component {index} holds only {size:.2g} rows. Lower n_components, or "
-                "look for outliers."
+                f"Component {index} holds only {size:.2g} rows, too few to fit. "
+                "Look for outliers, or for a group that the data do not have."
             )
             continue
+        if index not in winners:
+            yield (
+                f"Component {index} is not the likeliest for any row, so there are "
+                "fewer clusters than components. Lower n_components, or change margins."
+            )
         collapsed = [
             column.label
             for family, margin, column in zip(
