@@ -202,9 +202,9 @@ class ScipyFamily(MarginFamily):
                     ScipyMargin._is_admissible, [start, self._covering(start)]
                 )
 
-        plain = [1.0] * (len(names) - 2) + [centre, unit]
+        plain = [[shape] * (len(names) - 2) + [centre, unit] for shape in (1.0, 0.01)]
         if starts := list(
-            variants([plain, *self._scipy_fit(sample, centre, unit, held)])
+            variants(plain + self._scipy_fit(sample, centre, unit, held))
         ):
             return starts
         # Where shapes set the support, SciPy has to be shown both ends of the column.

@@ -44,6 +44,7 @@ def fit(margin, x, weights=None):
         stats.johnsonsu(-1, 1.5),
         stats.pareto(3, scale=2),
         stats.gamma(1e7),
+        stats.kappa4(0.1, 0),
         stats.loguniform(10, 1e4),
         stats.truncpareto(2, 5),
     ],
