@@ -31,13 +31,16 @@ def labelled_sets() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
 
 
 def mclust_index(X: np.ndarray, y: np.ndarray) -> float:
-    """Return the index of R's mclust with its defaults, or NaN if R is absent."""
+    """Return the index of R's mclust, or NaN if R is absent."""
     if shutil.which("Rscript") is None:
         return np.nan
     script = (
         "suppressMessages(library(mclust)); set.seed(0); "
         "X <- read.csv(file('stdin'), header = FALSE); "
-        f"cat(Mclust(X, G = {y.max() + 1}, verbose = FALSE)$classification)"
+        # Without a limit on its iterations, mclust runs for many minutes on wdbc.
+        "limit <- emControl(itmax = c(500, 50)); "
+        f"fit <- Mclust(X, G = {y.max() + 1}, control = limit, verbose = FALSE); "
+        "cat(fit$classification)"
     )
     table = pd.DataFrame(X).to_csv(header=False, index=False)
     output = subprocess.check_output(["Rscript", "-e", script], input=table, text=True)
