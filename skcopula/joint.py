@@ -24,7 +24,7 @@ from skcopula.margins._margin import ConstantMargin, FixedFamily
 __all__ = ["JointDistribution"]
 
 
-def check_copula(copula: Any, dim: int) -> BaseCopula:
+def unfitted_copy(copula: Any, dim: int) -> BaseCopula:
     """Return an unfitted copy of a copula, if it is valid for ``dim`` columns."""
     if not isinstance(copula, BaseCopula):
         raise ValueError(
@@ -102,7 +102,7 @@ class JointDistribution(DensityEstimator):
         self.method = method
 
     def _checked_copula(self, dim: int) -> BaseCopula:
-        return check_copula(
+        return unfitted_copy(
             GaussianCopula() if self.copula is None else self.copula, dim
         )
 

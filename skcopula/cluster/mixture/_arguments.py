@@ -14,7 +14,7 @@ from skcopula.cluster.mixture._fitting import INITS
 from skcopula.cluster.mixture._menu import Menu
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, one_hot
 from skcopula.inference._selector import check_candidates
-from skcopula.joint import JointDistribution, check_copula
+from skcopula.joint import JointDistribution, unfitted_copy
 from skcopula.margins import _specification as specification
 from skcopula.margins._column import describe_columns
 
@@ -84,7 +84,7 @@ def build_menu(
         check_candidates("copula", copula)
     candidates = copula if isinstance(copula, list | tuple) else [copula]
     return Menu(
-        columns, families, [check_copula(item, len(kept)) for item in candidates]
+        columns, families, [unfitted_copy(item, len(kept)) for item in candidates]
     )
 
 
