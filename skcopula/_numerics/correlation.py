@@ -123,10 +123,12 @@ def _fisher_scoring(
 ) -> tuple[Floats, bool]:
     """Iterate R ← S + RΛR, with the diagonal Λ that keeps the diagonal of R at one."""
     shortfall = 1 - np.diag(scatter)
+    # Columns that repeat each other make the equations for Λ singular.
+    ridge = 1e-13 * np.eye(len(scatter))
     # Full steps are almost exact unless the diagonal of S is far from one.
     may_overshoot = abs(shortfall).max() > 0.2
     for _ in range(1000):
-        multipliers = np.linalg.solve(correlation**2, shortfall)
+        multipliers = np.linalg.solve(correlation**2 + ridge, shortfall)
         direction = scatter + (correlation * multipliers) @ correlation - correlation
         direction = (direction + direction.T) / 2
         np.fill_diagonal(direction, 0.0)

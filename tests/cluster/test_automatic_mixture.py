@@ -22,6 +22,7 @@ from skcopula import (
 from skcopula.cluster.mixture._escapes import merges_and_splits
 from skcopula.cluster.mixture._pooled import PooledFit
 from skcopula.cluster.mixture._rows import Rows, one_hot
+from skcopula.cluster.mixture._starts import views
 from skcopula.margins._column import describe_columns
 from skcopula.margins._shape_fit import Pooling, StandardTable
 from tests.cluster.test_mixture import NORMAL, SKEWED, SKEWED_LABELS, draw, normal
@@ -323,3 +324,20 @@ def test_counts_below_the_known_classes_are_skipped():
     known = np.where(np.arange(500) % 10 == 0, SKEWED_LABELS, -1)
     mixture = CopulaMixture(range(1, 3), random_state=0, **NORMAL)
     assert mixture.fit(SKEWED, known_labels=known).results_["n_components"] == [2]
+
+
+def test_starts_ignore_a_column_that_is_constant_in_the_part_being_split():
+    values, weights = np.random.default_rng(0).normal(size=(2, 50)), np.ones(50)
+    padded = np.insert(values, 1, 0.0, axis=0)
+    assert_allclose(views(padded, weights), views(values, weights))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_heavy_weights_on_fewer_rows_than_columns(seed):
+    rng = np.random.default_rng(seed)
+    X, weights = rng.normal(size=(4, 12)), 100 * rng.exponential(size=4)
+    X[:, ::2] = X[:, :1]
+    settings = {"copula": StudentCopula(), "margins": "norm", "max_iter": 3}
+    mixture = CopulaMixture(3, random_state=0, **settings)
+    assert np.isfinite(mixture.fit(X, sample_weight=weights).score(X))

@@ -183,3 +183,13 @@ def test_wide_data_without_shrinkage_warn():
     X = np.random.default_rng(0).normal(size=(10, 20))
     with pytest.warns(ConvergenceWarning, match="positive shrinkage"):
         assert np.isfinite(GaussianCopula(shrinkage=0).fit(X).score(X))
+
+
+@pytest.mark.filterwarnings("ignore:.*bound df")
+@pytest.mark.parametrize("family", FAMILIES)
+def test_repeated_columns_among_others(family):
+    X = np.random.default_rng(0).normal(size=(30, 3))[:, [0, 0, 1, 1, 1, 2]]
+    with pytest.warns(ConvergenceWarning, match="nearly singular"):
+        fitted = family().fit(X)
+    assert fitted.corr_[0, 1] == pytest.approx(1)
+    assert np.isfinite(fitted.score(X))

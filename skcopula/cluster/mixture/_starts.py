@@ -7,6 +7,7 @@ from scipy import optimize
 from scipy.cluster import hierarchy
 from sklearn.cluster import KMeans
 
+from skcopula._numerics.ranks import normalise_products
 from skcopula._typing import Floats, Integers
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, one_hot
 from skcopula.margins._shape_fit import group_moments
@@ -21,9 +22,13 @@ def views(values: Floats, weights: Floats) -> list[Floats]:
     Clusters that lie side by side along a dominant direction only show once that
     direction is played down. ``values`` has shape (n_columns, n_rows).
     """
+    # A column may be constant within the part of a table that is being split.
+    values = values[np.ptp(values, axis=1) > 0]
+    if not len(values):
+        return [np.zeros((len(weights), 1))] * 3
     _, means, covariances = group_moments(values, weights[None])
     deviations = np.sqrt(np.diag(covariances[0])) + 1e-300
-    variances, axes = np.linalg.eigh(covariances[0] / np.outer(deviations, deviations))
+    variances, axes = np.linalg.eigh(normalise_products(covariances[0]))
     kept = np.flatnonzero(variances > 1e-6 * variances[-1])[::-1]
     scores = ((values.T - means[0]) / deviations) @ axes[:, kept]
     # The sign of an axis is arbitrary, and must not follow rounding errors.

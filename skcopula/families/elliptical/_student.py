@@ -55,7 +55,7 @@ class _Profile:
         if not self._maximises_correlations:
             return value
         last_gain = 0.0
-        for _ in range(500):
+        for step in range(500):
             # An EM step: rows far from the centre count less.
             trust = self.shares * (df + len(self.corr)) / (quantiles.unit + distances)
             scatter = shrink(
@@ -72,7 +72,8 @@ class _Profile:
             gain = value - previous
             # A step that was only solved roughly does not prove convergence.
             self.converged = max(gain, last_gain / 100) < self.tolerance
-            if self.converged:
+            # At the bound the likelihood only creeps, and the fit warns of it anyway.
+            if self.converged or (step > 2 and matrices.is_nearly_singular(self.corr)):
                 break
             # EM closes in geometrically, so two gains tell where it would end (Aitken).
             if (
