@@ -264,6 +264,11 @@ def _is_number(value: Any, kind: type) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool)
 
 
+def is_auto(value: Any) -> bool:
+    """Tell whether an argument, which may be an array, is the word "auto"."""
+    return isinstance(value, str) and value == "auto"
+
+
 def check_option(name: str, value: Any, options: Collection[Any]) -> None:
     """Refuse a parameter that is not one of the options."""
     if (

@@ -20,7 +20,8 @@ from skcopula._scoring import DensityEstimator
 from skcopula._typing import Floats, Mask, Seed, Table
 from skcopula.margins._empirical import EmpiricalMargin, learn_margins, to_levels
 
-__all__ = ["BaseCopula"]
+# Nothing here is public: the hooks that families fill in may still change.
+__all__: list[str] = []
 
 Copula = TypeVar("Copula", bound="BaseCopula")
 

@@ -18,8 +18,8 @@ from skcopula.base import BaseCopula, Estimate, warn_of
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.elliptical._gaussian import GaussianCopula
 from skcopula.margins import _specification as specification
-from skcopula.margins._column import describe_columns
-from skcopula.margins._margin import ConstantMargin, FixedFamily
+from skcopula.margins._column import collapsed_columns, describe_columns
+from skcopula.margins._margin import ConstantMargin
 
 __all__ = ["JointDistribution"]
 
@@ -146,12 +146,9 @@ class JointDistribution(DensityEstimator):
                     'The joint fit did not converge; use method="ifm" or other margins.'
                 )
         cautions += [
-            f"The margin of {column.label} shrank onto one tied value, down to the "
+            f"The margin of {label} shrank onto one tied value, down to the "
             'column\'s resolution. Choose a family with lighter tails, or "kde".'
-            for family, margin, column in zip(
-                families, result.model.margins, columns, strict=True
-            )
-            if not isinstance(family, FixedFamily) and column.limits(margin)
+            for label in collapsed_columns(columns, families, result.model.margins)
         ]
         warn_of([*cautions, *result.model.copula.cautions])
         return self._adopt(result.model, copula)

@@ -43,6 +43,11 @@ def normalise_products(products: Floats) -> Floats:
     return (correlation + correlation.T) / 2
 
 
+def correlation_about_zero(rows: Floats, weights: Floats) -> Floats:
+    """Return the weighted correlations of columns that are centred already."""
+    return normalise_products((rows.T * weights) @ rows)
+
+
 def mean_over_pairs(matrix: Floats) -> float:
     """Return the mean of a symmetric matrix off its diagonal."""
     return float(matrix[np.triu_indices(len(matrix), 1)].mean())
@@ -53,7 +58,7 @@ def spearman_matrix(X: Floats, weights: Floats) -> Floats:
     ranks = centred_ranks(X, weights)
     ranks -= weights.sum() / 2
     ranks[:, np.ptp(X, axis=0) == 0] = 0.0
-    return normalise_products((ranks.T * weights) @ ranks)
+    return correlation_about_zero(ranks, weights)
 
 
 def kendall_matrix(X: Floats, weights: Floats) -> Floats:

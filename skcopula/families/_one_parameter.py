@@ -13,9 +13,9 @@ from skcopula import _validation as check
 from skcopula._law import CopulaLaw, IndependenceLaw
 from skcopula._numerics.points import UnitPoints
 from skcopula._numerics.ranks import (
+    correlation_about_zero,
     kendall_matrix,
     mean_over_pairs,
-    normalise_products,
     spearman_matrix,
 )
 from skcopula._numerics.solvers import maximise_scalar
@@ -211,8 +211,8 @@ class OneParameterCopula(BaseCopula):
         dim, origin = points.shape[1], self._law_type.independence
         guess = effort.start.get("theta_")
         if guess is None:
-            products = (points.scores.T * weights) @ points.scores
-            tau = 2 / np.pi * np.arcsin(mean_over_pairs(normalise_products(products)))
+            correlations = correlation_about_zero(points.scores, weights)
+            tau = 2 / np.pi * np.arcsin(mean_over_pairs(correlations))
             guess = _invert(self._tau_at, tau, bounds, tolerance=0.01)
         shares = weights / weights.sum()
 

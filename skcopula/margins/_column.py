@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from skcopula._numerics.points import LOG_SQRT_2PI
-from skcopula._numerics.ranks import normalise_products, tally
+from skcopula._numerics.ranks import correlation_about_zero, tally
 from skcopula._typing import Floats
 from skcopula._validation import name_column
-from skcopula.margins._margin import Margin
+from skcopula.margins._margin import FixedFamily, Margin, MarginFamily
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +80,7 @@ def describe_columns(
     # alike. It cannot mislead, so it is modelled more sharply.
     centred = X - np.average(X, axis=0, weights=weights)
     centred /= np.maximum(abs(centred).max(axis=0), 1e-300)
-    values, vectors = np.linalg.eigh(
-        normalise_products((centred.T * weights) @ centred)
-    )
+    values, vectors = np.linalg.eigh(correlation_about_zero(centred, weights))
     for j in np.flatnonzero((vectors[:, values < 1e-10] ** 2).sum(axis=1) > 1e-6):
         column, smallest_gap = columns[j], np.diff(np.unique(X[:, j])).min()
         # Without spikes, the gaps between values say little about rounding.
@@ -93,6 +91,19 @@ def describe_columns(
         )
         columns[j] = replace(column, blur=1e-8, resolution=float(resolution))
     return columns
+
+
+def collapsed_columns(
+    columns: Sequence[Column],
+    families: Sequence[MarginFamily],
+    margins: Sequence[Margin],
+) -> list[str]:
+    """Return the labels of columns whose estimated margin is as sharp as allowed."""
+    return [
+        column.label
+        for column, family, margin in zip(columns, families, margins, strict=True)
+        if not isinstance(family, FixedFamily) and column.limits(margin)
+    ]
 
 
 def _resolution(values: Floats, counts: Floats) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 from skcopula._typing import Floats
+from skcopula._validation import is_auto
 from skcopula.margins._column import Column
 from skcopula.margins._johnson import JohnsonFamily, NormalFamily
 from skcopula.margins._kernel import KernelFamily
@@ -52,11 +53,6 @@ class AutomaticFamily(MarginFamily):
         if fits[0].name == "johnsonsu":
             fits.append(ScipyFamily(stats.t, self.column).fit(x, weights))
         return min(fits, key=lambda margin: penalised_loss(margin, x, weights))
-
-
-def is_auto(specification: Any) -> bool:
-    """Tell whether an argument, which may be an array, is the word "auto"."""
-    return isinstance(specification, str) and specification == "auto"
 
 
 def spread_over_columns(

@@ -60,12 +60,3 @@ def warp_derivatives(
     moved[which] += step
     ahead, log_slopes_ahead = warp(y, moved)
     return (ahead - warped) / step, (log_slopes_ahead - log_slopes) / step
-
-
-def reframe(shapes: Floats, origin: Floats, unit: Floats) -> Floats:
-    """Return the shapes that best keep the map, for the variable (y − origin)/unit."""
-    skew, tail, rate = coefficients(shapes)
-    stretch = unit / ((1 + skew * origin) ** 2 + tail * origin**2)
-    new_skew = stretch * (skew + rate**2 * origin)
-    heaviness = np.maximum(stretch**2 * tail - (SOFTNESS * new_skew) ** 2, 0.0)
-    return np.array([new_skew, heaviness]) * shapes.any(axis=0)

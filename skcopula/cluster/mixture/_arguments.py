@@ -23,7 +23,7 @@ MOST_AUTOMATIC_COMPONENTS = 12
 
 def component_counts(n_components: Any, n_distinct: int, fewest: int) -> list[int]:
     """Return the numbers of components to try, of which none is below ``fewest``."""
-    if specification.is_auto(n_components):
+    if check.is_auto(n_components):
         most = min(MOST_AUTOMATIC_COMPONENTS, n_distinct // 2)
         return list(range(fewest, max(most, fewest) + 1))
     several = isinstance(n_components, range | list | tuple | np.ndarray)
@@ -78,7 +78,7 @@ def build_menu(
     families = specification.families_of(
         [wanted[j] for j in kept], rows.X, columns, whole_columns=shared is True
     )
-    if specification.is_auto(copula):
+    if check.is_auto(copula):
         return Menu(columns, families, None)
     if isinstance(copula, list | tuple):
         check_candidates("copula", copula)

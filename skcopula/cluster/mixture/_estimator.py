@@ -21,7 +21,6 @@ from skcopula.cluster.mixture._fitting import Fitting
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, entropy, normalise
 from skcopula.cluster.mixture._summary import cautions_about, summarise
 from skcopula.joint import JointDistribution
-from skcopula.margins._specification import is_auto
 
 # n_components="auto" stops once this many counts in a row have failed to improve.
 _PATIENCE = 2
@@ -171,7 +170,7 @@ class CopulaMixture(DensityEstimator):
         check.check_option("shared_margins", self.shared_margins, (True, False, "auto"))
         sharing = (
             self.shared_margins
-            if is_auto(self.shared_margins)
+            if check.is_auto(self.shared_margins)
             else bool(self.shared_margins)
         )
         names = check.column_names(X)
@@ -237,7 +236,7 @@ class CopulaMixture(DensityEstimator):
                 or table[-1][self.criterion] < table[best_index][self.criterion]
             ):
                 best, best_index = run, position
-            if is_auto(self.n_components) and position - best_index >= _PATIENCE:
+            if check.is_auto(self.n_components) and position - best_index >= _PATIENCE:
                 break
         self.results_ = ResultTable.from_rows(table)
         return best

@@ -11,8 +11,9 @@ from skcopula._typing import Floats
 from skcopula.cluster.mixture._em import FEWEST_ROWS, Run
 from skcopula.cluster.mixture._menu import Menu
 from skcopula.joint import JointDistribution
+from skcopula.margins._column import collapsed_columns
 from skcopula.margins._johnson import JohnsonMargin
-from skcopula.margins._margin import FixedFamily, Margin
+from skcopula.margins._margin import Margin
 
 
 def summarise(
@@ -75,13 +76,9 @@ def cautions_about(run: Run, menu: Menu, n_rows: float) -> Iterator[str]:
                 f"Component {index} is not the likeliest for any row, so there are "
                 "fewer clusters than components. Lower n_components, or change margins."
             )
-        collapsed = [
-            column.label
-            for family, margin, column in zip(
-                menu.families, component.model.margins, menu.columns, strict=True
-            )
-            if not isinstance(family, FixedFamily) and column.limits(margin)
-        ]
+        collapsed = collapsed_columns(
+            menu.columns, menu.families, component.model.margins
+        )
         if collapsed:
             yield (
                 f"Component {index} holds almost only one value of "

@@ -108,7 +108,7 @@ class EllipticalCopula(BaseCopula):
         super()._check_parameters(dim)
         check.check_option("method", self.method, METHODS)
         check.check_option("structure", self.structure, matrices.STRUCTURES)
-        if not (isinstance(self.shrinkage, str) and self.shrinkage == "auto"):
+        if not check.is_auto(self.shrinkage):
             check.check_real("shrinkage", self.shrinkage, 0, 1, ', or "auto"')
         self._given_correlation(dim)
 
