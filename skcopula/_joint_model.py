@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skcopula._numerics.points import ScorePoints
+from skcopula._estimate import THOROUGH, Effort, Estimate
+from skcopula._numerics.points import ScorePoints, UnitPoints
+from skcopula._numerics.solvers import bfgs_update
 from skcopula._typing import Floats
-from skcopula.base import THOROUGH, BaseCopula, Effort, Estimate
+from skcopula.base import BaseCopula
 from skcopula.margins._margin import Margin
 
 
@@ -42,19 +44,14 @@ class JointModel:
         points, total = evaluate_margins(self.margins, X)
         finite = np.isfinite(total)
         if finite.all():
-            return total + self.copula.law.logpdf(points)
-        total[finite] += self.copula.law.logpdf(points.take(finite))
+            return total + self.copula.law.log_score(points)
+        total[finite] += self.copula.law.log_score(points.take(finite))
         return total
 
-    def draw(self, size: int, rng: np.random.Generator) -> Floats:
-        """Return random rows."""
-        scores = self.copula.law.draw(size, rng).scores.T
-        return np.column_stack(
-            [
-                margin._from_scores(z)
-                for margin, z in zip(self.margins, scores, strict=True)
-            ]
-        )
+    def rows_at(self, points: UnitPoints) -> Floats:
+        """Carry points of the unit cube to the scale of the data."""
+        pairs = zip(self.margins, points.scores.T, strict=True)
+        return np.column_stack([margin._from_scores(z) for margin, z in pairs])
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +73,7 @@ class Scored:
         return cls(
             model,
             points,
-            float(weights @ (total + model.copula.law.logpdf(points))),
+            float(weights @ (total + model.copula.law.log_score(points))),
             effort,
         )
 
@@ -106,7 +103,7 @@ class Scored:
         """Do as :meth:`fit_copula`, given the result of :func:`evaluate_margins`."""
         points, total = evaluated
         estimate = copula._estimate(points, weights, effort)
-        value = float(weights @ (total + estimate.law.logpdf(points)))
+        value = float(weights @ (total + estimate.law.log_score(points)))
         return cls(JointModel(tuple(margins), estimate), points, value, effort)
 
     def with_margins(
@@ -162,7 +159,7 @@ def ascend(
             curvature = (rows * weights) @ rows.T
             curvature += np.diag(1e-9 * np.diag(curvature) + 1e-9 * weights.sum())
         else:
-            curvature = _bfgs_update(curvature, last[0], last[1] - gradient)
+            curvature = bfgs_update(curvature, last[0], last[1] - gradient)
         direction = np.linalg.solve(curvature, gradient)
         if gradient @ direction < 2 * least_gain:
             return current, True
@@ -178,14 +175,3 @@ def ascend(
                 return current, True
             last = None
     return current, False
-
-
-def _bfgs_update(curvature: Floats, step: Floats, drop: Floats) -> Floats:
-    pushed = curvature @ step
-    if drop @ step <= 1e-8 * (pushed @ step):
-        return curvature
-    return (
-        curvature
-        + np.outer(drop, drop) / (drop @ step)
-        - np.outer(pushed, pushed) / (pushed @ step)
-    )

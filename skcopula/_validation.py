@@ -4,7 +4,7 @@ import datetime
 import functools
 import numbers
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from skcopula._typing import Floats, Mask, Seed, Table
+from skcopula._typing import Floats, Integers, Mask, Seed, Table
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -54,6 +54,21 @@ def name_column(index: int, names: Sequence[Any] | None) -> str:
     """Return the words by which messages refer to a column."""
     name = index if names is None else names[index]
     return f"column {str(name)!r}" if isinstance(name, str) else f"column {name}"
+
+
+def locate_column(
+    argument: str, key: Any, n_columns: int, names: Sequence[Any] | None
+) -> int:
+    """Return the position of the column that an argument names or numbers."""
+    if names is not None and key in list(names):
+        return list(names).index(key)
+    if _is_number(key, numbers.Integral) and 0 <= int(key) < n_columns:
+        return int(key)
+    known = "" if names is None else f" or names among {[str(name) for name in names]}"
+    raise ValueError(
+        f"{argument} has the key {key!r}, which is not a column. Use positions from 0 "
+        f"to {n_columns - 1}{known}."
+    )
 
 
 def _describe_non_numbers(column: Any) -> str | None:
@@ -244,6 +259,76 @@ def check_points(
             f"{type(estimator).__name__} was fitted to {expected}."
         )
     return values, single
+
+
+def check_corners(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Return opposite corners of boxes, with a single corner repeated as needed."""
+    if lower.shape[1] != upper.shape[1] or (
+        len(lower) != len(upper) and min(len(lower), len(upper)) > 1
+    ):
+        raise ValueError(
+            f"lower has shape {lower.shape} and upper {upper.shape}; they must match."
+        )
+    lower, upper = np.broadcast_arrays(lower, upper)
+    _refuse_entries(lower > upper, lower, None, "lower must not exceed upper.")
+    return lower, upper
+
+
+def check_levels(name: str, values: Any, high: float = 1.0) -> Floats:
+    """Return numbers from 0 to ``high``, in an array of any shape."""
+    levels = np.asarray(values)
+    if levels.dtype.kind not in "iuf" or not np.all((levels >= 0) & (levels <= high)):
+        raise ValueError(
+            f"{name} must hold numbers from 0 to {high:g}; got {values!r}."
+        )
+    return levels.astype(float)
+
+
+def check_positions(name: str, values: Any, n_columns: int) -> Integers:
+    """Refuse anything but different positions of columns."""
+    positions = np.atleast_1d(np.asarray(values))
+    if not (
+        positions.ndim == 1
+        and (positions.dtype.kind in "iu" or not len(positions))
+        and np.all((positions >= 0) & (positions < n_columns))
+        and len(np.unique(positions)) == len(positions)
+    ):
+        raise ValueError(
+            f"{name} must hold different column positions from 0 to {n_columns - 1}; "
+            f"got {values!r}."
+        )
+    return positions.astype(np.intp)
+
+
+def check_pair(subject: str, n_columns: int, needed: int = 2) -> None:
+    """Refuse more columns than something is defined for."""
+    if n_columns != needed:
+        raise ValueError(
+            f"{subject} is defined for {needed} columns only, but got {n_columns}."
+        )
+
+
+def check_given(
+    estimator: Any, given: Any, size: int, n_columns: int
+) -> tuple[Integers, Floats]:
+    """Return the columns that draws are conditioned on, and a row of values a draw."""
+    given = {} if given is None else given
+    if not isinstance(given, Mapping):
+        raise ValueError(f"given must be a dict such as {{0: 0.9}}; got {given!r}.")
+    names = getattr(estimator, "feature_names_in_", None)
+    columns = [locate_column("given", key, n_columns, names) for key in given]
+    if len(set(columns)) < len(columns):
+        raise ValueError("given names one column twice, by name and by position.")
+    values = np.empty((size, len(columns)))
+    for index, (key, value) in enumerate(given.items()):
+        array = np.asarray(value)
+        is_numeric = array.dtype.kind in "iuf" and np.isfinite(array).all()
+        if not is_numeric or array.shape not in ((), (size,)):
+            raise ValueError(
+                f"given[{key!r}] must be a finite number, or {size} of them; got {value!r}."
+            )
+        values[:, index] = array
+    return np.array(columns, dtype=np.intp), values
 
 
 def check_generator(random_state: Seed) -> np.random.Generator:

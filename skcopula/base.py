@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-import warnings
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.exceptions import NotFittedError
 
-from skcopula import _closed_cube
 from skcopula import _validation as check
-from skcopula._law import CopulaLaw, PairValue, reflect
-from skcopula._numerics.points import UniformPoints, UnitPoints, inside_unit_interval
+from skcopula._cube_methods import CubeMethods
+from skcopula._estimate import THOROUGH, Effort, Estimate, Freedom, warn_of
+from skcopula._laws import closed_cube
+from skcopula._laws.core import CopulaLaw
+from skcopula._laws.reflected import reflect
+from skcopula._numerics.points import UniformPoints, UnitPoints
 from skcopula._scoring import DensityEstimator
 from skcopula._typing import Floats, Mask, Seed, Table
 from skcopula.margins._empirical import EmpiricalMargin, learn_margins, to_levels
@@ -26,57 +28,7 @@ __all__: list[str] = []
 Copula = TypeVar("Copula", bound="BaseCopula")
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """What a copula estimator has learned from points of the unit cube.
-
-    Loops inside the library pass these around instead of fitted estimators, so they
-    validate once, and warn only about the estimate that they keep.
-    """
-
-    law: CopulaLaw
-    n_parameters: float
-    # The estimator that can refit this very model: for a selector, the winner.
-    family: BaseCopula
-    attributes: dict[str, Any] = field(default_factory=dict)
-    cautions: tuple[str, ...] = ()
-
-    def parameters(self) -> dict[str, Any]:
-        """Return the constructor arguments that would hold this estimate fixed."""
-        names = self.family.get_params(deep=False)
-        return {
-            key[:-1]: value
-            for key, value in self.attributes.items()
-            if key[:-1] in names
-        }
-
-
-@dataclass(frozen=True)
-class Effort:
-    """What a loop inside the library asks of one fit."""
-
-    # The attributes of an earlier estimate, to start from.
-    start: Mapping[str, Any] = field(default_factory=dict)
-    # How many nats a row the fit may forgo.
-    tolerance: float = 1e-13
-    # Whether to keep to parameters whose density is nowhere zero.
-    full_support: bool = False
-
-    def resume(self, estimate: Estimate) -> Effort:
-        """Return the same effort, starting from an earlier estimate."""
-        return replace(self, start=estimate.attributes)
-
-
-THOROUGH = Effort()
-
-
-def warn_of(cautions: Iterable[str]) -> None:
-    """Raise a ``ConvergenceWarning`` for each caution, at the caller of ``fit``."""
-    for caution in cautions:
-        warnings.warn(caution, ConvergenceWarning, stacklevel=4)
-
-
-class BaseCopula(DensityEstimator):
+class BaseCopula(CubeMethods, DensityEstimator):
     """Base class of all copula estimators.
 
     scikit-learn's methods (``fit``, ``score``, ``score_samples``, ``sample``,
@@ -92,6 +44,8 @@ class BaseCopula(DensityEstimator):
     margins: Any = "empirical"
     # Whether a fit chooses among several families.
     _selects = False
+    # Whether the family exists for two columns only.
+    _pairs_only = False
 
     @abstractmethod
     def _estimate_unrotated(
@@ -99,9 +53,17 @@ class BaseCopula(DensityEstimator):
     ) -> Estimate:
         """Estimate the free parameters of the unrotated family."""
 
-    @abstractmethod
     def _given_law(self, dim: int) -> CopulaLaw | None:
         """Return the unrotated law if every parameter is given, else None."""
+        return None
+
+    def _unrotated_freedom(self, estimate: Estimate) -> Freedom | None:
+        """Return the estimated parameters, if they are a fixed list of numbers."""
+        return None
+
+    def _has_density(self) -> bool:
+        """Tell whether a fit can be counted on to have a density."""
+        return True
 
     def _check_parameters(self, dim: int) -> None:
         """Refuse constructor arguments that are invalid for ``dim`` columns."""
@@ -110,6 +72,8 @@ class BaseCopula(DensityEstimator):
         name = type(self).__name__
         if dim < 2:
             raise ValueError(f"{name} needs at least 2 columns; got {dim}.")
+        if self._pairs_only:
+            check.check_pair(name, dim)
         if self.dim is not None and check.check_integer("dim", self.dim, 2) != dim:
             raise ValueError(
                 f"This {name} has dim={self.dim}, but got {dim} columns. Use dim=None "
@@ -140,6 +104,16 @@ class BaseCopula(DensityEstimator):
         flipped = self._flipped_columns(points.shape[1])
         estimate = self._estimate_unrotated(points.reflect(flipped), weights, effort)
         return replace(estimate, law=reflect(estimate.law, flipped))
+
+    def _freedom(self, estimate: Estimate) -> Freedom | None:
+        """Return the parameters that one of this family's estimates has estimated."""
+        if not estimate.n_parameters:
+            return Freedom({}, np.empty(0), lambda _: estimate)
+        freedom = self._unrotated_freedom(estimate)
+        flipped = self._flipped_columns(estimate.law.dim)
+        return freedom and freedom.wrapped(
+            lambda moved: replace(moved, law=reflect(moved.law, flipped))
+        )
 
     def _adopt(
         self: Copula, estimate: Estimate, margins: list[EmpiricalMargin] | None
@@ -210,7 +184,9 @@ class BaseCopula(DensityEstimator):
         """Return the log copula density of each row.
 
         The margins' densities are not included, so scores compare families on the
-        same columns, but not margins or different sets of columns.
+        same columns, but not margins or different sets of columns. A copula with a
+        singular part has no density; it gets that of its checkerboard, which spreads
+        its mass evenly within each of about 400 cells.
 
         Parameters
         ----------
@@ -225,12 +201,23 @@ class BaseCopula(DensityEstimator):
         values = check.check_new_rows(self, X) if fitted else check.check_numbers(X)
         law = self._law(values.shape[1])
         if fitted and self._learned_margins is not None:
-            return law.logpdf(UniformPoints(to_levels(self._learned_margins, values)))
+            return law.log_score(
+                UniformPoints(to_levels(self._learned_margins, values))
+            )
         cure = 'To score raw data, fit the copula with margins="empirical" first.'
         check.check_unit_cube(values, check.column_names(X), cure)
-        return _closed_cube.logpdf(law, values)
+        if not law.has_density:
+            return law.log_score(UniformPoints(values))
+        return closed_cube.logpdf(law, values)
 
-    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
+    def sample(
+        self,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        *,
+        given: Mapping[Any, Any] | None = None,
+        qmc: bool = False,
+    ) -> Floats:
         """Draw rows on the scale of the data given to ``fit``.
 
         Parameters
@@ -239,206 +226,52 @@ class BaseCopula(DensityEstimator):
             Number of rows.
         random_state : int, RandomState or Generator, optional
             An integer repeats its draws; a generator advances.
+        given : dict, optional
+            Draw conditionally on these columns, keyed by position or name. Each value
+            is a number on the scale of the data, or one for each row.
+        qmc : bool, default=False
+            Use scrambled Sobol points, as in :meth:`rvs`.
 
         Returns
         -------
         ndarray of shape (n_samples, n_features)
-            With empirical margins, values stay within the training range.
+            With empirical margins, drawn values stay within the training range.
         """
-        U = self.rvs(check.check_integer("n_samples", n_samples, 0), random_state)
+        n_samples = check.check_integer("n_samples", n_samples, 0)
         margins = getattr(self, "_learned_margins", None)
         if margins is None:
-            return U
-        return np.column_stack(
+            return self.rvs(n_samples, random_state, given=given, qmc=qmc)
+        columns, values = check.check_given(self, given, n_samples, len(margins))
+        levels = np.empty(values.shape)
+        for index, column in enumerate(columns):
+            levels[:, index] = margins[column].to_levels(values[:, index])
+        U = self._draw(columns, levels, random_state, qmc)
+        rows = np.column_stack(
             [margin.quantiles(u) for margin, u in zip(margins, U.T, strict=True)]
         )
+        rows[:, columns] = values
+        return rows
 
-    def rvs(self, size: int = 1, random_state: Seed = None) -> Floats:
-        """Draw points of the open unit cube.
 
-        Parameters
-        ----------
-        size : int, default=1
-            Number of points.
-        random_state : int, RandomState or Generator, optional
-            An integer repeats its draws; a generator advances.
-
-        Returns
-        -------
-        ndarray of shape (size, dim)
-        """
-        size = check.check_integer("size", size, 0)
-        points = self._law().draw(size, check.check_generator(random_state))
-        return inside_unit_interval(points.lower)
-
-    def _on_cube(
-        self,
-        function: Callable[[CopulaLaw, Floats], Floats],
-        U: Table,
-        last: int = -1,
-    ) -> Floats:
-        """Validate points and apply ``function``, with column ``last`` moved last."""
-        values, single = check.check_points(self, U)
-        cure = (
-            "For raw data, call fit and then score_samples, or transform them with "
-            "PseudoObservations."
+def check_copula_argument(name: str, copula: Any) -> BaseCopula:
+    """Refuse an argument that is not a copula."""
+    if not isinstance(copula, BaseCopula):
+        raise ValueError(
+            f"{name} must be an instance of a skcopula copula, such as "
+            f"GaussianCopula(); got {copula!r}."
         )
-        check.check_unit_cube(values, check.column_names(U), cure)
-        law = self._law(values.shape[1])
-        if check.check_integer("column", last, -law.dim) >= law.dim:
-            raise ValueError(f"column must be below {law.dim}; got {last}.")
-        if last != -1:
-            order = np.append(np.delete(np.arange(law.dim), last), last % law.dim)
-            law, values = law.marginal(order), values[:, order]
-        result = function(law, values)
-        return result[0] if single else result
+    return copula
 
-    def logpdf(self, U: Table) -> Floats:
-        """Return the log-density; on a face of the cube, its limit from inside.
 
-        Parameters
-        ----------
-        U : array-like of shape (n_points, dim) or (dim,)
-            Points of the unit cube.
-
-        Returns
-        -------
-        ndarray of shape (n_points,), or float for one point
-        """
-        return self._on_cube(_closed_cube.logpdf, U)
-
-    def pdf(self, U: Table) -> Floats:
-        """Return the density; on a face of the cube, its limit from inside.
-
-        Parameters
-        ----------
-        U : array-like of shape (n_points, dim) or (dim,)
-            Points of the unit cube.
-
-        Returns
-        -------
-        ndarray of shape (n_points,), or float for one point
-        """
-        return np.exp(self.logpdf(U))
-
-    def cdf(self, U: Table) -> Floats:
-        """Return the probability that every coordinate is at most the point's.
-
-        Parameters
-        ----------
-        U : array-like of shape (n_points, dim) or (dim,)
-            Points of the unit cube.
-
-        Returns
-        -------
-        ndarray of shape (n_points,), or float for one point
-        """
-        return self._on_cube(lambda *at: _closed_cube.orthant(*at, above=False), U)
-
-    def sf(self, U: Table) -> Floats:
-        """Return the probability that every coordinate exceeds the point's.
-
-        This joint survival function is not ``1 - cdf``.
-
-        Parameters
-        ----------
-        U : array-like of shape (n_points, dim) or (dim,)
-            Points of the unit cube.
-
-        Returns
-        -------
-        ndarray of shape (n_points,), or float for one point
-        """
-        return self._on_cube(lambda *at: _closed_cube.orthant(*at, above=True), U)
-
-    def conditional_cdf(self, U: Table, *, column: int = -1) -> Floats:
-        """Return the distribution function of one column, given all the others.
-
-        Parameters
-        ----------
-        U : array-like of shape (n_points, dim) or (dim,)
-            Points of the unit cube.
-        column : int, default=-1
-            The column whose distribution is wanted. For two columns the default
-            gives P(V ≤ v | U = u).
-
-        Returns
-        -------
-        ndarray of shape (n_points,), or float for one point
-        """
-        return self._on_cube(_closed_cube.conditional_cdf, U, column)
-
-    def conditional_ppf(self, U: Table, *, column: int = -1) -> Floats:
-        """Return a quantile of one column, given all the others.
-
-        Parameters
-        ----------
-        U : array-like of shape (n_points, dim) or (dim,)
-            The given values, with the quantile's level in place of ``column``.
-        column : int, default=-1
-            The column whose quantile is wanted.
-
-        Returns
-        -------
-        ndarray of shape (n_points,), or float for one point
-        """
-        return self._on_cube(_closed_cube.conditional_ppf, U, column)
-
-    def rosenblatt(self, U: Table) -> Floats:
-        """Turn draws of this copula into independent uniforms.
-
-        Parameters
-        ----------
-        U : array-like of shape (n_points, dim) or (dim,)
-            Points of the unit cube.
-
-        Returns
-        -------
-        ndarray of the same shape
-            Each column's distribution function, given the columns before it.
-        """
-        return self._on_cube(_closed_cube.rosenblatt, U)
-
-    def inverse_rosenblatt(self, U: Table) -> Floats:
-        """Turn independent uniforms into draws of this copula.
-
-        Parameters
-        ----------
-        U : array-like of shape (n_points, dim) or (dim,)
-            Points of the unit cube.
-
-        Returns
-        -------
-        ndarray of the same shape
-        """
-        return self._on_cube(_closed_cube.inverse_rosenblatt, U)
-
-    def kendall_tau(self) -> PairValue:
-        """Return Kendall's τ between two columns.
-
-        Returns
-        -------
-        float, or ndarray of shape (dim, dim)
-            A matrix for a Gaussian or Student copula of more than two columns.
-        """
-        return self._law().kendall_tau()
-
-    def spearman_rho(self) -> PairValue:
-        """Return Spearman's ρ between two columns.
-
-        Returns
-        -------
-        float, or ndarray of shape (dim, dim)
-            A matrix for a Gaussian or Student copula of more than two columns.
-        """
-        return self._law().spearman_rho()
-
-    def tail_dependence(self) -> tuple[PairValue, PairValue]:
-        """Return the limits of P(V ≤ t | U ≤ t) at 0 and of P(V > t | U > t) at 1.
-
-        Returns
-        -------
-        lower, upper : float, or ndarray of shape (dim, dim)
-            Matrices for a Gaussian or Student copula of more than two columns.
-        """
-        return self._law().tail_dependence()
+def check_copula_list(name: str, copulas: Any) -> list[BaseCopula]:
+    """Refuse anything but a list of copulas."""
+    if not (
+        isinstance(copulas, list | tuple)
+        and copulas
+        and all(isinstance(copula, BaseCopula) for copula in copulas)
+    ):
+        raise ValueError(
+            f"{name} must be a non-empty list of copula instances, such as "
+            f"[ClaytonCopula(), GumbelCopula(rotation=180)]; got {copulas!r}."
+        )
+    return list(copulas)

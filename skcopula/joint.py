@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
-from skcopula import _closed_cube
 from skcopula import _validation as check
+from skcopula._cube_methods import require_density
+from skcopula._estimate import Estimate, warn_of
 from skcopula._joint_model import JointModel, Scored, ascend
-from skcopula._law import IndependenceLaw, reflect
+from skcopula._laws import closed_cube
+from skcopula._laws.extremes import IndependenceLaw
+from skcopula._laws.reflected import reflect
+from skcopula._laws.sampling import draw_points
 from skcopula._scoring import DensityEstimator
 from skcopula._typing import Floats, Mask, Seed, Table
-from skcopula.base import BaseCopula, Estimate, warn_of
+from skcopula.base import BaseCopula, check_copula_argument
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.elliptical._gaussian import GaussianCopula
 from skcopula.margins import _specification as specification
@@ -26,15 +31,21 @@ __all__ = ["JointDistribution"]
 
 def unfitted_copy(copula: Any, dim: int) -> BaseCopula:
     """Return an unfitted copy of a copula, if it is valid for ``dim`` columns."""
-    if not isinstance(copula, BaseCopula):
-        raise ValueError(
-            "copula must be an instance of a skcopula copula, such as "
-            f"GaussianCopula(); got {copula!r}."
-        )
+    check_copula_argument("copula", copula)
     if dim == 1:
         return IndependenceCopula()
     copula._check_parameters(dim)
     return clone(copula)
+
+
+def require_likelihood(copula: BaseCopula, task: str) -> None:
+    """Refuse a copula with a singular part for a task that needs its likelihood."""
+    if not copula._has_density():
+        raise ValueError(
+            f"{task} needs a likelihood, but {copula!r} has a singular part and so no "
+            "density. It can be fitted by itself, or in a JointDistribution with "
+            'method="ifm".'
+        )
 
 
 class JointDistribution(DensityEstimator):
@@ -55,6 +66,7 @@ class JointDistribution(DensityEstimator):
           they are; otherwise they are estimated too;
         - a frozen SciPy distribution, or a fitted margin, which is held fixed;
         - "kde", a Gaussian kernel estimate;
+        - "bernstein", smoothed sample quantiles, which keep to the range of the data;
         - "auto", the best by BIC of normal, Johnson's SU, power-normal, Student's t
           and kernel;
         - a set of these, of which the best by BIC is taken.
@@ -132,6 +144,8 @@ class JointDistribution(DensityEstimator):
         )
         X = np.asfortranarray(X)
         copula = self._checked_copula(X.shape[1])
+        if self.method == "mle":
+            require_likelihood(copula, 'method="mle"')
         check.check_variation(X, names)
         columns = describe_columns(X, weights, names)
         wanted = specification.spread_over_columns(self.margins, X.shape[1], names)
@@ -239,6 +253,7 @@ class JointDistribution(DensityEstimator):
         ndarray of shape (n_points,), or float for one point
         """
         values, single = check.check_points(self, X)
+        require_density(self._parts(X, values.shape[1])[0].copula.law, "The copula")
         return self._log_density(X, values)[0 if single else slice(None)]
 
     def pdf(self, X: Table) -> Floats:
@@ -267,8 +282,34 @@ class JointDistribution(DensityEstimator):
             ]
         )
         law = reflect(model.copula.law, np.full(varying.sum(), above))
-        result = _closed_cube.orthant(law, sides[:, varying], above=False)
+        result = closed_cube.orthant(law, sides[:, varying], above=False)
         return (result * sides[:, ~varying].prod(axis=1))[0 if single else slice(None)]
+
+    def box_probability(self, lower: Table, upper: Table) -> Floats:
+        """Return the probability of the box ``lower < X <= upper``.
+
+        Parameters
+        ----------
+        lower, upper : array-like of shape (n_boxes, n_features) or (n_features,)
+            Opposite corners on the scale of the data; they may be infinite.
+
+        Returns
+        -------
+        ndarray of shape (n_boxes,), or float for one box
+        """
+        (low, one_low), (high, one_high) = (
+            check.check_points(self, corner, infinite=True) for corner in (lower, upper)
+        )
+        low, high = check.check_corners(low, high)
+        model, varying = self._parts(upper, low.shape[1])
+        margins = getattr(self, "margins_", model.margins)
+        low, high = (
+            np.column_stack([m.cdf(x) for m, x in zip(margins, X.T, strict=True)])
+            for X in (low, high)
+        )
+        result = closed_cube.box(model.copula.law, low[:, varying], high[:, varying])
+        result *= (high - low)[:, ~varying].prod(axis=1)
+        return result[0 if one_low and one_high else slice(None)]
 
     def cdf(self, X: Table) -> Floats:
         """Return the probability that every column is at most the point's value.
@@ -298,7 +339,14 @@ class JointDistribution(DensityEstimator):
         """
         return self._orthant(X, above=True)
 
-    def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
+    def sample(
+        self,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        *,
+        given: Mapping[Any, Any] | None = None,
+        qmc: bool = False,
+    ) -> Floats:
         """Draw rows on the scale of the data.
 
         Parameters
@@ -307,6 +355,12 @@ class JointDistribution(DensityEstimator):
             Number of rows.
         random_state : int, RandomState or Generator, optional
             An integer repeats its draws; a generator advances.
+        given : dict, optional
+            Draw conditionally on these columns, keyed by position or name. Each value
+            is a number on the scale of the data, or one for each row.
+        qmc : bool, default=False
+            Use scrambled Sobol points, whose averages converge faster. They are most
+            even if ``n_samples`` is a power of two.
 
         Returns
         -------
@@ -314,10 +368,22 @@ class JointDistribution(DensityEstimator):
         """
         n_samples = check.check_integer("n_samples", n_samples, 0)
         model, varying = self._parts()
+        columns, values = check.check_given(self, given, n_samples, len(varying))
+        margins = getattr(self, "margins_", model.margins)
+        names = getattr(self, "feature_names_in_", None)
+        scores = np.empty(values.shape)
+        for index, column in enumerate(columns):
+            label = check.name_column(column, names)
+            scores[:, index] = margins[column]._given_scores(values[:, index], label)
+        modelled = varying[columns]
+        positions = (varying.cumsum() - 1)[columns[modelled]]
+        rng = check.check_generator(random_state)
+        points = draw_points(model.copula.law, positions, scores[:, modelled], rng, qmc)
         rows = np.empty((n_samples, len(varying)))
-        rows[:, varying] = model.draw(n_samples, check.check_generator(random_state))
+        rows[:, varying] = model.rows_at(points)
         for column in np.flatnonzero(~varying):
-            rows[:, column] = self.margins_[column].median()
+            rows[:, column] = margins[column].median()
+        rows[:, columns] = values
         return rows
 
 

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.discovery import COPULAS
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -21,7 +23,7 @@ def blocks(page, language):
     "page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name
 )
 def test_code_runs_without_warnings(page):
-    names = {}
+    names = {"__name__": __name__}
     exec("\n".join(blocks(page, "python")), names)
     assert any(
         "skcopula" in getattr(value, "__module__", "") for value in names.values()
@@ -44,3 +46,9 @@ def test_ci_runs_the_readmes_test_command():
     assert blocks(PAGES[0], "sh")[1] in (ROOT / ".ci" / "run").read_text(
         encoding="utf-8"
     )
+
+
+def test_the_catalogue_lists_every_copula():
+    table = (ROOT / "docs" / "families.md").read_text(encoding="utf-8").split("\n\n")[4]
+    missing = {c.__name__ for c in COPULAS if f"`{c.__name__}`" not in table}
+    assert missing == {"CopulaSelector"}

@@ -22,9 +22,22 @@ from skcopula import (
     JointDistribution,
     StudentCopula,
 )
-from tests.discovery import ESTIMATORS, FAMILIES, takes, with_tau
+from tests.discovery import ESTIMATORS, build, is_pairs_only, takes, with_tau
+from tests.two_columns import on_two_columns
 
-INSTANCES = [estimator() for estimator in ESTIMATORS] + [
+FAMILIES = [
+    ClaytonCopula,
+    FrankCopula,
+    GaussianCopula,
+    GumbelCopula,
+    JoeCopula,
+    StudentCopula,
+]
+DEFAULTS = [
+    on_two_columns(e) if is_pairs_only(e) else e for e in map(build, ESTIMATORS)
+]
+INSTANCES = [
+    *DEFAULTS,
     StudentCopula(method="itau", structure="ar1"),
     CopulaSelector([GaussianCopula(), ClaytonCopula(rotation=180)], criterion="aic"),
     JointDistribution(FrankCopula(), "norm", method="mle"),
@@ -40,16 +53,24 @@ ON_NOISE = pytest.mark.filterwarnings(
 
 
 @ON_NOISE
-@estimator_checks.parametrize_with_checks(INSTANCES)
-def test_common_checks(estimator, check):
-    check(estimator)
+@pytest.mark.parametrize("estimator", INSTANCES, ids=lambda e: type(e).__name__)
+def test_common_checks(estimator):
+    results = estimator_checks.check_estimator(estimator, on_skip=None, on_fail=None)
+    not_passed = {
+        r["check_name"]: r["exception"] for r in results if r["status"] != "passed"
+    }
+    not_passed.pop(
+        "check_array_api_input", None
+    )  # it skips unless SciPy is set up for it
+    assert len(results) > 35
+    assert not_passed == {}
 
 
 @ON_NOISE
-@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("estimator", DEFAULTS, ids=lambda e: type(e).__name__)
 def test_column_names_are_checked(estimator):
     estimator_checks.check_dataframe_column_names_consistency(
-        estimator.__name__, estimator()
+        type(estimator).__name__, clone(estimator)
     )
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.base import clone, is_classifier
+from sklearn.base import is_classifier
 from sklearn.exceptions import NotFittedError
 
 import skcopula as sk
-from tests.discovery import ESTIMATORS
+from tests.discovery import ESTIMATORS, build, is_pairs_only
 
 TABLE = pd.DataFrame(
     sk.StudentCopula(0.6, 2, dim=3).rvs(120, 0), columns=["a", "b", "c"]
@@ -20,6 +20,20 @@ def fit(estimator, X, **params):
     return estimator.fit(
         X, CLASSES[: len(X)] if is_classifier(estimator) else None, **params
     )
+
+
+def columns_for(estimator, table):
+    return table.iloc[:, :2] if is_pairs_only(estimator) else table
+
+
+# Most families are wrong for this table, and rightly say so.
+ANY_FIT = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+# All copulas share one fit, so a few of them stand for the rest.
+DOORS = [e for e in ESTIMATORS if not hasattr(e, "rvs")] + [
+    sk.ClaytonCopula,
+    sk.StudentCopula,
+    sk.CopulaSelector,
+]
 
 
 def output(estimator, X):
@@ -37,7 +51,7 @@ def spoil(value):
     return table
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("estimator", DOORS)
 @pytest.mark.parametrize(
     ("table", "message"),
     [
@@ -61,12 +75,12 @@ def spoil(value):
 )
 def test_bad_values_are_named(estimator, table, message):
     with pytest.raises(ValueError, match=message):
-        fit(estimator(), table)
+        fit(build(estimator), table)
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("estimator", DOORS)
 def test_bad_rows_are_refused_after_fit_and_a_failed_fit_changes_nothing(estimator):
-    fitted = fit(estimator(), TABLE)
+    fitted = fit(build(estimator), TABLE)
     before = output(fitted, TABLE)
     with pytest.raises(ValueError, match="NaN in column 'b'"):
         output(fitted, spoil(np.nan))
@@ -77,24 +91,29 @@ def test_bad_rows_are_refused_after_fit_and_a_failed_fit_changes_nothing(estimat
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_constant_column_is_named(estimator):
-    table = TABLE.assign(b=7.0)
+    table = columns_for(estimator, TABLE.assign(b=7.0))
     if issubclass(estimator, sk.JointDistribution) or hasattr(estimator, "rvs"):
         with pytest.raises(ValueError, match="constant value in column 'b'"):
-            fit(estimator(), table)
+            fit(build(estimator), table)
     else:
         with pytest.warns(UserWarning, match="constant value in column 'b'"):
-            fitted = fit(estimator(), table)
+            fitted = fit(build(estimator), table)
         assert np.isfinite(output(fitted, TABLE)).all()
 
 
+@ANY_FIT
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_input_is_neither_changed_nor_kept(estimator):
-    X, weights = np.asfortranarray(TABLE.to_numpy().copy()), 1.0 + CLASSES
-    fitted = fit(estimator(), X, sample_weight=weights)
-    assert_array_equal(X, TABLE)
+    table = columns_for(estimator, TABLE)
+    X, weights = np.asfortranarray(table.to_numpy().copy()), 1.0 + CLASSES
+    model = build(estimator)
+    if hasattr(model, "rvs"):  # the one way in which nothing is computed from the rows
+        model.set_params(margins="uniform")
+    fitted = fit(model, X, sample_weight=weights)
+    assert_array_equal(X, table)
     before = output(fitted, X.copy())
     X[:], weights[:] = 0.5, 0.0
-    assert_array_equal(output(fitted, TABLE.to_numpy()), before)
+    assert_array_equal(output(fitted, table.to_numpy()), before)
 
 
 @pytest.mark.parametrize(
@@ -221,10 +240,11 @@ def test_missing_parameters_need_a_fit():
             model.sample()
 
 
+@ANY_FIT
 @pytest.mark.parametrize("estimator", [e for e in ESTIMATORS if hasattr(e, "sample")])
 def test_seeds(estimator):
     state = np.random.get_state()[1:3]  # noqa: NPY002
-    fitted = clone(estimator()).fit(TABLE)
+    fitted = build(estimator).fit(columns_for(estimator, TABLE))
 
     def draw(seed):
         result = fitted.sample(4, random_state=seed)

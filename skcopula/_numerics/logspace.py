@@ -1,8 +1,10 @@
 """Arithmetic on logarithms, accurate where the numbers themselves would not be."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
+from scipy import special
 
 from skcopula._typing import Floats
 
@@ -77,21 +79,46 @@ def log_polynomial(log_coefficients: Floats, log_x: Floats) -> Floats:
     return logsumexp(terms, axis=0)
 
 
-def log_triangle_row(
+def log_triangle(
     order: int,
     stay: Callable[[int, Floats], Floats],
     advance: Callable[[int, Floats], Floats | float],
-) -> Floats:
-    """Return the logarithms of row ``order`` of a Pascal-like triangle.
+) -> list[Floats]:
+    """Return the logarithms of the first ``order`` rows of a Pascal-like triangle.
 
     Row 1 is ``[1]``. Entry j of row k passes ``stay(k, j)`` times itself to entry j
     of the next row and ``advance(k, j)`` times itself to entry j + 1. Both factors
     are non-negative, so nothing cancels.
     """
-    row = np.zeros(1)
-    for k in range(1, order):
-        j = np.arange(1.0, k + 1)
-        stayed = np.append(row + log_or_minus_inf(stay(k, j)), -np.inf)
-        advanced = np.append(-np.inf, row + log_or_minus_inf(advance(k, j)))
-        row = np.logaddexp(stayed, advanced)
-    return row
+    rows, indices = [np.zeros(1)], np.arange(1.0, order)
+    with np.errstate(divide="ignore"):
+        for k in range(1, order):
+            row = np.empty(k + 1)
+            row[0], row[1:] = -np.inf, rows[-1] + np.log(advance(k, indices[:k]))
+            row[:-1] = np.logaddexp(row[:-1], rows[-1] + np.log(stay(k, indices[:k])))
+            rows.append(row)
+    return rows
+
+
+def log_root_triangle(order: int, inner: float, outer: float = 1.0) -> list[Floats]:
+    """Return log a[m][k], for the root x = t^(outer/inner) with outer ≤ inner.
+
+    The size of the m-th derivative of f(x) by t is Σₖ a[m][k]·xᵏ·|f⁽ᵏ⁾(x)|/tᵐ, for any
+    f whose derivatives alternate in sign. Both indices count from 1.
+    """
+    # The chain rule asks for every order in turn, so nearby orders share their rows.
+    return _root_rows(2 ** (order - 1).bit_length(), inner, outer)[:order]
+
+
+@lru_cache(maxsize=256)
+def _root_rows(order: int, inner: float, outer: float) -> list[Floats]:
+    power, shortfall = outer / inner, (inner - outer) / inner
+    rows = log_triangle(order, lambda k, j: (k - j) + j * shortfall, lambda k, j: power)
+    return [row + np.log(power) for row in rows]
+
+
+@lru_cache(maxsize=4)
+def log_binomials(n: int) -> Floats:
+    """Return log C(n, k) for k from 0 to n."""
+    log_factorials = special.gammaln(np.arange(1.0, n + 2))
+    return log_factorials[-1] - log_factorials - log_factorials[::-1]

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skcopula._numerics.logspace import log_neg_log, log_or_minus_inf
+from skcopula._numerics.logspace import log1mexp, log_neg_log, log_or_minus_inf
 from skcopula._typing import Floats, Mask
 
 # The normal score of the smallest positive float.
@@ -143,6 +143,37 @@ class ScorePoints(UnitPoints):
         return ScorePoints(self._scores[rows][:, columns])
 
 
+class LogPoints(UnitPoints):
+    """Points given by the logarithms of their coordinates."""
+
+    def __init__(self, logarithms: Floats) -> None:
+        self._logarithms = np.asfortranarray(np.minimum(logarithms, -5e-324))
+        self.shape = logarithms.shape
+
+    @cached_property
+    def lower(self) -> Floats:
+        return np.exp(self._logarithms)
+
+    @cached_property
+    def upper(self) -> Floats:
+        return -np.expm1(self._logarithms)
+
+    @property
+    def log_lower(self) -> Floats:
+        return self._logarithms
+
+    @cached_property
+    def log_upper(self) -> Floats:
+        return log1mexp(self._logarithms)
+
+    @cached_property
+    def scores(self) -> Floats:
+        return special.ndtri_exp(self._logarithms)
+
+    def take(self, rows: Any = ALL, columns: Any = ALL) -> UnitPoints:
+        return LogPoints(self._logarithms[rows][:, columns])
+
+
 class _ReflectedPoints(UnitPoints):
     """Swaps the tails of some columns, sharing what the source has computed."""
 
@@ -180,3 +211,15 @@ class _ReflectedPoints(UnitPoints):
 
     def take(self, rows: Any = ALL, columns: Any = ALL) -> UnitPoints:
         return self._source.take(rows, columns).reflect(self._flipped[columns])
+
+
+def merge_points(points: UnitPoints, weights: Floats) -> tuple[UnitPoints, Floats]:
+    """Sort the points and merge equal ones.
+
+    A search on the result takes the same path, to the last digit, whatever the order
+    of the rows and whether they were repeated or weighted.
+    """
+    order = np.lexsort(points.scores.T[::-1])
+    scores = points.scores[order]
+    firsts = np.flatnonzero(np.append(True, (scores[1:] != scores[:-1]).any(axis=1)))
+    return points.take(order[firsts]), np.add.reduceat(weights[order], firsts)

@@ -1,9 +1,10 @@
 """Fixed quadrature rules, for integrands evaluated on whole arrays at once."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special
+from scipy.stats import qmc
 
 from skcopula._typing import Floats
 
@@ -25,3 +26,46 @@ def panel_rule(edges: Floats, order: int) -> tuple[Floats, Floats]:
         (edges[:-1, None] + half_widths * (nodes + 1)).ravel(),
         (half_widths * weights).ravel(),
     )
+
+
+@cache
+def square_rule() -> tuple[Floats, Floats]:
+    """Return points of the unit square, of shape (n, 2), and their weights.
+
+    Strong dependence bends a copula sharply along a diagonal, so each of the four
+    triangles between the diagonals is integrated by itself.
+    """
+    nodes, weights = tanh_sinh_rule()
+    depth = np.repeat(nodes / 2, len(nodes))
+    along = depth + (1 - 2 * depth) * np.tile(nodes, len(nodes))
+    area = np.outer(weights / 2 * (1 - nodes), weights).ravel()
+    kept = area > 1e-16
+    depth, along = depth[kept], along[kept]
+    far = np.minimum(1 - depth, np.nextafter(1.0, 0.0))
+    along = np.minimum(along, far)
+    u = np.concatenate([depth, far, along, along])
+    v = np.concatenate([along, along, depth, far])
+    return np.column_stack([u, v]), np.tile(area[kept], 4)
+
+
+def sobol_scores(dim: int, size: int, rng: np.random.Generator | None = None) -> Floats:
+    """Return the normal scores of scrambled Sobol points; without ``rng``, fixed ones."""
+    sequence = qmc.Sobol(dim, bits=52, rng=rng or np.random.default_rng(0))
+    points = sequence.random_base2(max(size - 1, 0).bit_length())[:size]
+    return special.ndtri(points + 2.0**-53)
+
+
+@lru_cache(maxsize=4)
+def level_rule(dim: int) -> tuple[Floats, Floats]:
+    """Return scores and weights that stand for independent normal columns."""
+    if dim != 2:
+        return sobol_scores(dim, 2**14), np.full(2**14, 2.0**-14)
+    # A Fibonacci lattice, whose points all differ in each column, copes with kinks and
+    # jumps. The change of variable makes smooth integrands periodic, and so exact.
+    count, stride = 46368, 28657
+    steps = np.arange(count)
+    lattice = (np.column_stack([steps, steps * stride % count]) + 0.5) / count
+    nearer = np.minimum(lattice, 1 - lattice)
+    tails = nearer - np.sin(2 * np.pi * nearer) / (2 * np.pi)
+    weights = (2 * np.sin(np.pi * nearer) ** 2).prod(axis=1)
+    return np.copysign(special.ndtri(tails), lattice - 0.5), weights / weights.sum()

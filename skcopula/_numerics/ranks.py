@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from skcopula._numerics.blocks import row_blocks
+from skcopula._numerics.dominance import weight_before_and_below
 from skcopula._typing import Floats, Integers
 
 
@@ -29,6 +30,22 @@ def centred_ranks(X: Floats, weights: Floats) -> Floats:
         _, counts, index = tally(column, weights)
         ranks[:, j] = (counts.cumsum() - counts / 2)[index]
     return ranks
+
+
+def rank_spans(X: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return, for each entry, the share of the weight below it, and up to it."""
+    starts, ends = np.empty(X.shape, order="F"), np.empty(X.shape, order="F")
+    for j, column in enumerate(X.T):
+        _, counts, index = tally(column, weights)
+        edges = np.append(0.0, counts.cumsum())
+        edges /= edges[-1]
+        starts[:, j], ends[:, j] = edges[index], edges[index + 1]
+    return starts, ends
+
+
+def share_below(starts: Floats, ends: Floats, level: Floats | float) -> Floats:
+    """Return how much of each span of ranks lies below a level."""
+    return np.clip((level - starts) / np.maximum(ends - starts, 1e-300), 0.0, 1.0)
 
 
 def normalise_products(products: Floats) -> Floats:
@@ -59,6 +76,13 @@ def spearman_matrix(X: Floats, weights: Floats) -> Floats:
     ranks -= weights.sum() / 2
     ranks[:, np.ptp(X, axis=0) == 0] = 0.0
     return correlation_about_zero(ranks, weights)
+
+
+def blomqvist_matrix(X: Floats, weights: Floats) -> Floats:
+    """Return Blomqvist's β for all pairs; rows at a median are split across it."""
+    return correlation_about_zero(
+        2 * share_below(*rank_spans(X, weights), 0.5) - 1, weights
+    )
 
 
 def kendall_matrix(X: Floats, weights: Floats) -> Floats:
@@ -92,30 +116,18 @@ def _sign_products(X: Floats, weights: Floats) -> Floats:
 
 
 def _weighted_kendall(x: Floats, y: Floats, weights: Floats) -> float:
-    """Return τ-b from the weights of the tied and of the discordant pairs."""
+    """Return τ-b, in which pairs tied in a column leave that column's count."""
+    total = weights.sum() ** 2
+    x_untied, y_untied = (total - (tally(z, weights)[1] ** 2).sum() for z in (x, y))
+    return float(concordance_excess(x, y, weights) / np.sqrt(x_untied * y_untied))
+
+
+def concordance_excess(x: Floats, y: Floats, weights: Floats) -> float:
+    """Return the weight of the ordered pairs that are concordant, less discordant."""
     _, x_counts, x_codes = tally(x, weights)
     _, y_counts, y_codes = tally(y, weights)
     cells, counts, _ = tally(x_codes * len(y_counts) + y_codes, weights)
-    total = weights.sum() ** 2
-    x_untied, y_untied = total - x_counts @ x_counts, total - y_counts @ y_counts
-    untied = x_untied + y_untied - total + counts @ counts
-    discordant = 2 * _inversion_weight(cells % len(y_counts), counts)
-    return float((untied - 2 * discordant) / np.sqrt(x_untied * y_untied))
-
-
-def _inversion_weight(codes: Integers, weights: Floats) -> float:
-    """Return Σ wₐ·w_b over a < b with codes[a] > codes[b], by a radix sort.
-
-    An inverted pair is counted at the highest bit in which its codes differ.
-    """
-    total = 0.0
-    for bit in reversed(range(int(codes.max()).bit_length())):
-        is_high = (codes >> bit) & 1 == 1
-        high_weights = weights * is_high
-        high_before = high_weights.cumsum() - high_weights
-        starts_group = np.diff(codes >> (bit + 1), prepend=-1) != 0
-        high_before -= np.maximum.accumulate(high_before * starts_group)
-        total += float((weights - high_weights) @ high_before)
-        order = np.argsort(is_high, kind="stable")
-        codes, weights = codes[order], weights[order]
-    return total
+    untied = weights.sum() ** 2 - x_counts @ x_counts - y_counts @ y_counts
+    reversed_y = len(y_counts) - 1 - cells % len(y_counts)
+    discordant = 2 * counts @ weight_before_and_below(reversed_y, counts)
+    return float(untied + counts @ counts - 2 * discordant)

@@ -1,8 +1,9 @@
-"""One-dimensional maximisation and root finding."""
+"""Maximisation and root finding."""
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy import optimize
 from scipy.optimize import elementwise
 
 from skcopula._typing import Floats, Integers
@@ -57,6 +58,69 @@ def maximise_scalar(
         if not left < position < right:
             position = 0.5 * (max(left, low) + min(right, high))
     return best
+
+
+def bfgs_update(curvature: Floats, step: Floats, drop: Floats) -> Floats:
+    """Return the curvature that also explains the gradient's drop along a step."""
+    pushed = curvature @ step
+    if drop @ step <= 1e-8 * (pushed @ step):
+        return curvature
+    return (
+        curvature
+        + np.outer(drop, drop) / (drop @ step)
+        - np.outer(pushed, pushed) / (pushed @ step)
+    )
+
+
+def maximise_mean(
+    terms_at: Callable[[Floats], Floats],
+    shares: Floats,
+    start: Floats,
+    bounds: tuple[Floats, Floats],
+    tolerance: float,
+) -> tuple[Floats, float]:
+    """Maximise a mean of log-densities in a box; return the place and the value.
+
+    The rows' gradients give the curvature at no extra cost, which SciPy's quasi-Newton
+    methods must learn step by step. The variables should be scaled so that a step of
+    one is large. It stops when less than ``tolerance`` is left to gain.
+    """
+    (low, high), here, terms = bounds, start, terms_at(start)
+    curvature, last = np.empty((0, 0)), None
+    for _ in range(200 if np.isfinite(terms).all() else 0):
+        steps = np.diag(np.where(here + 2e-7 < high, 2e-7, -2e-7))
+        slopes = np.array([(terms_at(here + s) - terms) / s.sum() for s in steps])
+        slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
+        gradient = slopes @ shares
+        if last is None:
+            curvature = (slopes * shares) @ slopes.T + 1e-8 * np.eye(len(here))
+        else:
+            curvature = bfgs_update(curvature, last[0], last[1] - gradient)
+        direction = _step_within(curvature, gradient, low - here, high - here)
+        if gradient @ direction < 2 * tolerance:
+            break
+        for length in 0.3 ** np.arange(8) / max(1.0, abs(direction).max()):
+            trial = np.clip(here + length * direction, low, high)
+            trial_terms = terms_at(trial)
+            if shares @ trial_terms > shares @ terms:
+                here, terms, last = trial, trial_terms, (trial - here, gradient)
+                break
+        else:
+            if last is None:  # not even fresh curvature finds a way up
+                break
+            last = None
+    return here, float(shares @ terms)
+
+
+def _step_within(
+    curvature: Floats, gradient: Floats, low: Floats, high: Floats
+) -> Floats:
+    """Return the step between the bounds that maximises the quadratic model."""
+    values, vectors = np.linalg.eigh(curvature)
+    roots = np.sqrt(np.maximum(values, 1e-14 * values[-1]))
+    return optimize.lsq_linear(
+        (vectors * roots).T, gradient @ vectors / roots, (low, high), method="bvls"
+    ).x
 
 
 def invert_increasing(

@@ -1,12 +1,36 @@
-"""The independence copula."""
+"""The independence copula, and others that have nothing to estimate."""
 
-from skcopula._law import CopulaLaw, IndependenceLaw
+from abc import abstractmethod
+
+from skcopula._estimate import Effort, Estimate
+from skcopula._laws.core import CopulaLaw
+from skcopula._laws.extremes import IndependenceLaw
 from skcopula._numerics.points import UnitPoints
 from skcopula._typing import Floats
-from skcopula.base import BaseCopula, Effort, Estimate
+from skcopula.base import BaseCopula
 
 
-class IndependenceCopula(BaseCopula):
+class FixedCopula(BaseCopula):
+    """A copula without parameters, whose ``fit`` learns only the margins."""
+
+    def __init__(self, *, dim: int | None = None, margins: str = "empirical") -> None:
+        self.dim = dim
+        self.margins = margins
+
+    @abstractmethod
+    def _given_law(self, dim: int) -> CopulaLaw:
+        """Return the one law of the family."""
+
+    def _has_density(self) -> bool:
+        return self._given_law(2).has_density
+
+    def _estimate_unrotated(
+        self, points: UnitPoints, weights: Floats, effort: Effort
+    ) -> Estimate:
+        return Estimate(self._given_law(points.shape[1]), 0, self)
+
+
+class IndependenceCopula(FixedCopula):
     """Independent columns: the baseline, whose score is always zero.
 
     Parameters
@@ -29,14 +53,5 @@ class IndependenceCopula(BaseCopula):
     array([0.1])
     """
 
-    def __init__(self, *, dim: int | None = None, margins: str = "empirical") -> None:
-        self.dim = dim
-        self.margins = margins
-
     def _given_law(self, dim: int) -> CopulaLaw:
         return IndependenceLaw(dim)
-
-    def _estimate_unrotated(
-        self, points: UnitPoints, weights: Floats, effort: Effort
-    ) -> Estimate:
-        return Estimate(IndependenceLaw(points.shape[1]), 0, self)

@@ -13,12 +13,12 @@ from sklearn.model_selection import KFold, check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
 from skcopula import _validation as check
-from skcopula._law import CopulaLaw
+from skcopula._estimate import Effort, Estimate
 from skcopula._numerics.points import UnitPoints
 from skcopula._results import ResultTable
 from skcopula._scoring import information_criterion
 from skcopula._typing import Floats, Integers
-from skcopula.base import BaseCopula, Effort, Estimate
+from skcopula.base import BaseCopula, check_copula_list
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.archimedean._clayton import ClaytonCopula
 from skcopula.families.archimedean._frank import FrankCopula
@@ -47,19 +47,6 @@ def archimedean_candidates(dim: int, sign: float = 0) -> list[BaseCopula]:
         for family in (FrankCopula, ClaytonCopula, GumbelCopula, JoeCopula)
         for rotation in ([0] if family is FrankCopula and dim == 2 else rotations)
     ]
-
-
-def check_candidates(name: str, candidates: Any) -> None:
-    """Refuse anything but a list of copulas."""
-    if not (
-        isinstance(candidates, list | tuple)
-        and candidates
-        and all(isinstance(candidate, BaseCopula) for candidate in candidates)
-    ):
-        raise ValueError(
-            f"{name} must be a non-empty list of copula instances, such as "
-            f"[ClaytonCopula(), GumbelCopula(rotation=180)]; got {candidates!r}."
-        )
 
 
 class CopulaSelector(BaseCopula):
@@ -140,13 +127,13 @@ class CopulaSelector(BaseCopula):
     def _check_parameters(self, dim: int) -> None:
         check.check_option("criterion", self.criterion, ("bic", "aic", "cv"))
         if self.candidates is not None:
-            check_candidates("candidates", self.candidates)
+            check_copula_list("candidates", self.candidates)
             for candidate in self.candidates:
                 candidate._check_parameters(dim)
         super()._check_parameters(dim)
 
-    def _given_law(self, dim: int) -> CopulaLaw | None:
-        return None
+    def _has_density(self) -> bool:
+        return all(candidate._has_density() for candidate in self.candidates or ())
 
     def _folds(self, points: UnitPoints) -> list[tuple[Integers, Integers]]:
         if self.criterion != "cv":
@@ -174,7 +161,7 @@ class CopulaSelector(BaseCopula):
                 points,
                 weights,
                 folds,
-                replace(effort, start={}),
+                effort.afresh(),
             )
             for candidate in candidates
         )
@@ -222,7 +209,7 @@ def _try(
 ) -> tuple[Estimate, dict[str, Any]]:
     """Fit one candidate, and return it with its row of the results."""
     estimate = candidate._estimate(points, weights, effort)
-    total = float(weights @ estimate.law.logpdf(points))
+    total = float(weights @ estimate.law.log_score(points))
     row = {
         "family": type(estimate.family).__name__,
         "rotation": estimate.family.rotation,
@@ -240,6 +227,6 @@ def _try(
             law = candidate._estimate(
                 points.take(train), weights[train], effort.resume(estimate)
             ).law
-            held_out += weights[test] @ law.logpdf(points.take(test))
+            held_out += weights[test] @ law.log_score(points.take(test))
         row["cv"] = float(held_out / sum(weights[test].sum() for _, test in folds))
     return estimate, row

@@ -48,6 +48,16 @@ class Margin(ABC):
     def _log_density(self, x: Floats) -> Floats:
         return self._evaluate(x)[1]
 
+    def _given_scores(self, x: Floats, label: str) -> Floats:
+        """Return the scores of values to condition on, which must be possible."""
+        scores, log_density = self._evaluate(x)
+        if (impossible := log_density == -np.inf).any():
+            raise ValueError(
+                f"Cannot condition on the value {x[impossible][0]:g} of {label}: its "
+                f"margin {self!r} has no density there."
+            )
+        return scores
+
     def _coordinates(self) -> Floats:
         """Return the parameters that a joint fit may move, each of order one."""
         return np.empty(0)

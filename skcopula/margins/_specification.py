@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,8 @@ import numpy as np
 from scipy import stats
 
 from skcopula._typing import Floats
-from skcopula._validation import is_auto
+from skcopula._validation import is_auto, locate_column
+from skcopula.margins._bernstein import BernsteinFamily
 from skcopula.margins._column import Column
 from skcopula.margins._johnson import JohnsonFamily, NormalFamily
 from skcopula.margins._kernel import KernelFamily
@@ -61,7 +61,8 @@ def spread_over_columns(
     """Return one specification for each column."""
     if isinstance(margins, Mapping):
         chosen = {
-            _locate(key, n_columns, names): value for key, value in margins.items()
+            locate_column("margins", key, n_columns, names): value
+            for key, value in margins.items()
         }
         if len(chosen) < len(margins):
             raise ValueError("margins names one column twice, by name and by position.")
@@ -75,18 +76,6 @@ def spread_over_columns(
             "candidates."
         )
     return list(margins)
-
-
-def _locate(key: Any, n_columns: int, names: Sequence[Any] | None) -> int:
-    if names is not None and key in names:
-        return list(names).index(key)
-    if isinstance(key, numbers.Integral) and 0 <= int(key) < n_columns:
-        return int(key)
-    known = "" if names is None else f" or names among {[str(name) for name in names]}"
-    raise ValueError(
-        f"margins has the key {key!r}, which is not a column. Use positions from 0 to "
-        f"{n_columns - 1}{known}."
-    )
 
 
 def given_margin(specification: Any) -> Margin | None:
@@ -133,6 +122,8 @@ def _family_of(specification: Any, column: Column, whole_column: bool) -> Margin
     if isinstance(specification, str):
         if specification == "kde":
             return KernelFamily(column)
+        if specification == "bernstein":
+            return BernsteinFamily(column)
         distribution = getattr(stats, specification, None)
     if isinstance(distribution, type(stats.norm)):
         return NormalFamily(column)
@@ -147,7 +138,7 @@ def _family_of(specification: Any, column: Column, whole_column: bool) -> Margin
     raise ValueError(
         f"margins gives {specification!r} for {column.label}. Use the name of a "
         'continuous scipy.stats family (such as "norm", "t" or "gamma"), a frozen '
-        'one, "kde" or "auto".'
+        'one, "kde", "bernstein" or "auto".'
     )
 
 

@@ -9,14 +9,40 @@ from scipy import stats
 from skcopula import GaussianCopula, IndependenceCopula, StudentCopula
 
 
+def _documented(copula):
+    """Return the formulas in the class's docstring, and the names that they use."""
+    names = dict(vars(mp))
+    for name in ("theta", "delta", "alpha", "beta"):
+        if getattr(copula, name, None) is not None:
+            names[name] = mp.mpf(getattr(copula, name))
+    pattern = r"``(phi\(u\)|psi\(t\)|A\(t\)|C\(u, v\)) = (.+?)``"
+    return dict(re.findall(pattern, " ".join(copula.__doc__.split()))), names
+
+
+def is_documented(copula):
+    return bool(_documented(copula)[0])
+
+
 def generator_pair(copula):
     """Evaluate the generator and its inverse exactly as the class documents them."""
-    names = {**vars(mp), "theta": mp.mpf(copula.theta)}
-    found = dict(re.findall(r"``(phi\(u\)|psi\(t\)) = (.+?)``", copula.__doc__))
+    found, names = _documented(copula)
     return (
         eval("lambda u: " + found["phi(u)"], names),
         eval("lambda t: " + found["psi(t)"], names),
     )
+
+
+def documented_cdf(copula):
+    """Return the unrotated cdf, from a generator, a Pickands function or itself."""
+    found, names = _documented(copula)
+    if "phi(u)" in found:
+        phi, psi = generator_pair(copula)
+        return lambda point: psi(mp.fsum(map(phi, point)))
+    if "A(t)" in found:
+        pickands = eval("lambda t: " + found["A(t)"], names)
+        return lambda p: (p[0] * p[1]) ** pickands(mp.log(p[1]) / mp.log(p[0] * p[1]))
+    function = eval("lambda u, v: " + found["C(u, v)"], names)
+    return lambda point: function(*point)
 
 
 def _unrotate(copula, point):
@@ -46,11 +72,11 @@ def _mixed_derivative(cdf, point, done=()):
     )
 
 
-def _archimedean_density(copula, point):
-    phi, psi = generator_pair(copula)
+def _documented_density(copula, point):
     point = _unrotate(copula, point)
     if len(point) <= 3:
-        return _mixed_derivative(lambda us: psi(mp.fsum(map(phi, us))), point)
+        return _mixed_derivative(documented_cdf(copula), point)
+    phi, psi = generator_pair(copula)
     # The same derivative by the chain rule, which avoids 2^d terms.
     total = mp.fsum(map(phi, point))
     with mp.workdps(420):
@@ -107,8 +133,9 @@ def logpdf(copula, point, rough_size):
         with mp.workdps(40):
             return float(mp.log(_elliptical_density(copula, point)))
     lost = abs(rough_size) / 2 if np.isfinite(rough_size) and len(point) <= 3 else 0
-    with mp.workdps(int(420 + 10 * len(point) + lost)):
-        density = _archimedean_density(copula, point)
+    lost += min(abs(copula.theta), 500) / 2
+    with mp.workdps(int((420 if len(point) > 3 else 170) + 10 * len(point) + lost)):
+        density = _documented_density(copula, point)
         return float(mp.log(density))
 
 
@@ -119,8 +146,7 @@ def cdf(copula, point):
         with mp.workdps(25):
             return float(_elliptical_cdf(copula, min(u, v), max(u, v)))
     with mp.workdps(400):
-        phi, psi = generator_pair(copula)
-        value = psi(mp.fsum(map(phi, _unrotate(copula, point))))
+        value = documented_cdf(copula)(_unrotate(copula, point))
         rotated = {0: value, 90: v - value, 270: u - value, 180: u + v - 1 + value}
         return float(rotated[copula.rotation])
 

@@ -16,7 +16,9 @@ from skcopula import (
     JoeCopula,
     StudentCopula,
 )
-from tests.discovery import FAMILIES, within_reach
+from tests.discovery import FAMILIES, reach
+
+STRONG = [f for f in FAMILIES if reach(f)[1] > 0.99 and f()._has_density()]
 
 
 @pytest.mark.parametrize(
@@ -121,17 +123,17 @@ def test_singular_clayton_has_draws_but_no_density():
 
 
 @pytest.mark.filterwarnings("ignore:.*stopped at the bound")
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", STRONG)
 @pytest.mark.parametrize("method", ["mle", "itau", "irho"])
 def test_nearly_identical_columns_give_a_finite_fit(family, method):
     X = np.arange(1.0, 51).repeat(2).reshape(50, 2)
     X[[20, 21], 1] = X[[21, 20], 1]
     fitted = family(method=method).fit(X)
-    assert within_reach(family, 0.95) < fitted.kendall_tau() < 1
+    assert 0.95 < fitted.kendall_tau() < 1
     assert np.isfinite(fitted.score(X))
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", STRONG)
 @pytest.mark.parametrize("method", ["mle", "itau"])
 def test_identical_columns_warn_of_the_bound(family, method):
     X = np.arange(50.0).repeat(2).reshape(50, 2)

@@ -10,11 +10,11 @@ import numpy as np
 from skcopula import _validation as check
 from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._typing import Floats, Integers, Mask
+from skcopula.base import check_copula_list
 from skcopula.cluster.mixture._fitting import INITS
 from skcopula.cluster.mixture._menu import Menu
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, one_hot
-from skcopula.inference._selector import check_candidates
-from skcopula.joint import JointDistribution, unfitted_copy
+from skcopula.joint import JointDistribution, require_likelihood, unfitted_copy
 from skcopula.margins import _specification as specification
 from skcopula.margins._column import describe_columns
 
@@ -81,11 +81,12 @@ def build_menu(
     if check.is_auto(copula):
         return Menu(columns, families, None)
     if isinstance(copula, list | tuple):
-        check_candidates("copula", copula)
+        check_copula_list("copula", copula)
     candidates = copula if isinstance(copula, list | tuple) else [copula]
-    return Menu(
-        columns, families, [unfitted_copy(item, len(kept)) for item in candidates]
-    )
+    copies = [unfitted_copy(item, len(kept)) for item in candidates]
+    for item in copies:
+        require_likelihood(item, "A mixture")
+    return Menu(columns, families, copies)
 
 
 def first_responsibilities(

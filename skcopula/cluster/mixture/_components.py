@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skcopula._estimate import Effort, Estimate
 from skcopula._joint_model import JointModel, Scored, ascend
-from skcopula._law import IndependenceLaw
+from skcopula._laws.extremes import IndependenceLaw
 from skcopula._numerics.ranks import normalise_products
 from skcopula._typing import Floats
-from skcopula.base import Effort, Estimate
 from skcopula.cluster.mixture._detail import is_too_sharp
 from skcopula.cluster.mixture._pooled import PooledFit, count_pooled
 from skcopula.families._independence import IndependenceCopula

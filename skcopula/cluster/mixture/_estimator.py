@@ -8,12 +8,12 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skcopula import _validation as check
+from skcopula._estimate import warn_of
 from skcopula._joint_model import JointModel
 from skcopula._numerics.logspace import logsumexp
 from skcopula._results import ResultTable
 from skcopula._scoring import DensityEstimator
 from skcopula._typing import Floats, Integers, Seed, Table
-from skcopula.base import warn_of
 from skcopula.cluster.mixture import _arguments as arguments
 from skcopula.cluster.mixture._components import count_parameters
 from skcopula.cluster.mixture._em import Run, log_joint

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from skcopula._law import PairValue
+from skcopula._laws.core import PairValue
 from skcopula._numerics.ranks import mean_over_pairs
 from skcopula._results import ResultTable
 from skcopula._typing import Floats

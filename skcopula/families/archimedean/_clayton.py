@@ -1,22 +1,29 @@
 """The Clayton copula."""
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 import numpy as np
 from scipy import special
 
 from skcopula._numerics import logspace
 from skcopula._numerics.frailties import log_gamma
-from skcopula._numerics.points import ScorePoints, UnitPoints
-from skcopula._numerics.quadrature import tanh_sinh_rule
+from skcopula._numerics.points import UnitPoints
+from skcopula._numerics.ranges import Range
 from skcopula._typing import Floats
 from skcopula.families._one_parameter import OneParameterCopula
 from skcopula.families.archimedean._core import ArchimedeanLaw
+from skcopula.families.archimedean._methods import GeneratorMethods
 
 
-class _ClaytonLaw(ArchimedeanLaw):
-    independence = 0.0
-    valid_range = (-1.0, np.inf)
-    search_range = (-0.5, 2000.0)  # the likelihood is unbounded below −½
-    full_support_from = 0.0
+@dataclass(frozen=True)
+class ClaytonLaw(ArchimedeanLaw):
+    """The Clayton copula away from independence."""
+
+    theta: float
+
+    def singular_mass(self) -> float:
+        return float(self.theta == -1)
 
     def log_generator(self, points: UnitPoints) -> Floats:
         log_size = np.log(abs(self.theta))
@@ -34,11 +41,6 @@ class _ClaytonLaw(ArchimedeanLaw):
 
     def _log_power(self, log_base: Floats, order: int) -> Floats:
         """Return the derivative's logarithm from log(1 + θt), −inf off the support."""
-        if self.theta == -1 and order > 1:
-            raise ValueError(
-                "ClaytonCopula with theta=-1 puts all its mass on the line u + v = 1, "
-                "so it has no density. Use a theta above -1."
-            )
         outside = log_base == -np.inf
         log_power = -(1 / self.theta + order) * np.where(outside, 0.0, log_base)
         log_factor = np.log1p(self.theta * np.arange(order)).sum()
@@ -78,21 +80,16 @@ class _ClaytonLaw(ArchimedeanLaw):
     def spearman_rho(self) -> float:
         if self.theta > 0:
             return float(super().spearman_rho())
-        # C has a kink along the edge of its support, but E[UV] has a smooth integrand.
-        nodes, weights = tanh_sinh_rule()
-        first, levels = special.ndtri(np.meshgrid(nodes, nodes)).reshape(2, -1)
-        second = self.conditional_quantile(ScorePoints(first[:, None]), levels)
-        products = (special.ndtr(first) - 0.5) * (special.ndtr(second) - 0.5)
-        return float(12 * np.outer(weights, weights).ravel() @ products)
+        return self.rho_from_quantiles()  # C has a kink along the edge of its support
 
     def tail_dependence(self) -> tuple[float, float]:
         return (2 ** (-1 / self.theta) if self.theta > 0 else 0.0), 0.0
 
     def cross_tail_dependence(self) -> tuple[float, float]:
-        return (1.0, 1.0) if self.theta == -1 else (0.0, 0.0)
+        return self.singular_mass(), self.singular_mass()
 
 
-class ClaytonCopula(OneParameterCopula):
+class ClaytonCopula(GeneratorMethods, OneParameterCopula):
     """Clayton copula: small values occur together, large ones do not.
 
     θ ≥ 0, where 0 is independence and τ = θ/(θ + 2). Two columns also allow
@@ -110,4 +107,8 @@ class ClaytonCopula(OneParameterCopula):
     array([0.0882613])
     """
 
-    _law_type = _ClaytonLaw
+    _law_type = ClaytonLaw
+    # The likelihood is unbounded below −½.
+    _ranges: ClassVar = {
+        "theta": Range((-1, np.inf), (-0.5, 2000), independence=0, full_support_from=0)
+    }

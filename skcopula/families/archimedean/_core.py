@@ -6,15 +6,22 @@ is passed as a logarithm too, since φ overflows long before τ reaches 0.99.
 """
 
 from abc import abstractmethod
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from skcopula._law import SCORE_STEP
+from skcopula._laws.core import MOST_SUBSET_COLUMNS, SCORE_STEP, CopulaLaw
 from skcopula._numerics.blocks import row_blocks
-from skcopula._numerics.logspace import log_exponential_cdf, log_or_minus_inf, logsumexp
+from skcopula._numerics.logspace import (
+    log1mexp,
+    log_exponential_cdf,
+    log_or_minus_inf,
+    logsumexp,
+)
 from skcopula._numerics.points import (
     EDGE_SCORE,
+    LogPoints,
     ScorePoints,
     UniformPoints,
     UnitPoints,
@@ -22,14 +29,16 @@ from skcopula._numerics.points import (
 from skcopula._numerics.quadrature import tanh_sinh_rule
 from skcopula._numerics.solvers import invert_increasing
 from skcopula._typing import Floats, Integers, Mask
-from skcopula.families._one_parameter import OneParameterLaw
-
-# Inclusion–exclusion doubles its work and its rounding error with every column.
-_MOST_EXACT_COLUMNS = 16
 
 
-class ArchimedeanLaw(OneParameterLaw):
+@dataclass(frozen=True)
+class ArchimedeanLaw(CopulaLaw):
     """The law of a generator φ with inverse ψ."""
+
+    dim: int
+
+    def marginal(self, columns: Integers) -> CopulaLaw:
+        return self if len(columns) == self.dim else replace(self, dim=len(columns))
 
     @abstractmethod
     def log_generator(self, points: UnitPoints) -> Floats:
@@ -46,6 +55,16 @@ class ArchimedeanLaw(OneParameterLaw):
     def log_frailty(self, size: int, rng: np.random.Generator) -> Floats | None:
         """Draw log V, where ψ is V's Laplace transform; None if there is no such V."""
         return None
+
+    def log_chain(
+        self, log_row: Floats, log_x: Floats | float, log_t: Floats
+    ) -> Floats:
+        """Return log Σₖ rowₖ·xᵏ·|ψ⁽ᵏ⁾(t)|, for k from 1: a step of the chain rule."""
+        terms = [
+            coefficient + k * log_x + self.log_inverse(log_t, k)
+            for k, coefficient in enumerate(log_row, 1)
+        ]
+        return logsumexp(np.array(terms), axis=0)
 
     def _log_total(self, points: UnitPoints) -> Floats:
         return logsumexp(self.log_generator(points), axis=1)
@@ -98,16 +117,13 @@ class ArchimedeanLaw(OneParameterLaw):
         return UniformPoints(np.exp(self.log_inverse(log_t - log_frailty, 0)).T)
 
     def orthant(self, points: UnitPoints, above: Mask) -> Floats:
-        if above.sum() <= _MOST_EXACT_COLUMNS:
+        if above.sum() <= MOST_SUBSET_COLUMNS:
             return super().orthant(points, above)
         # Given the frailty the columns are independent. Average over its quantiles,
         # taken from seeded draws so that every call gives the same answer.
         draws = self.log_frailty(2**22, np.random.default_rng(0))
         if draws is None:
-            raise ValueError(
-                f"This family's joint survival function needs 2^{above.sum()} terms; "
-                f"it is available for at most {_MOST_EXACT_COLUMNS} columns."
-            )
+            return super().orthant(points, above)
         quantiles = np.sort(draws)[256::512]
         log_terms = self.log_generator(points)
         result = np.empty(len(log_terms))
@@ -123,3 +139,25 @@ class ArchimedeanLaw(OneParameterLaw):
         points = UniformPoints(nodes[:, None])
         ratios = np.exp(self.log_generator(points) - self.log_generator_slope(points))
         return float(1 - 4 * weights @ ratios[:, 0])
+
+    def kendall_distribution(self, levels: Floats) -> Floats:
+        # The Taylor polynomial of ψ at φ(t), evaluated at zero.
+        log_t = self.log_generator(UniformPoints(levels[:, None]))[:, 0]
+        return levels + sum(
+            np.exp(k * log_t + self.log_inverse(log_t, k) - special.gammaln(k + 1))
+            for k in range(1, self.dim)
+        )
+
+    def level_curve(self, levels: Floats, first: Floats) -> Floats:
+        whole, part = self.log_generator(
+            UniformPoints(np.column_stack([levels, first]))
+        ).T
+        log_rest = whole + log1mexp(np.minimum(part - whole, -1e-300))
+        return np.exp(self.log_inverse(log_rest, 0))
+
+    def draw_pair(self, levels: Floats, rng: np.random.Generator) -> UnitPoints:
+        """Draw a point on the level curve of each draw from the Kendall distribution."""
+        log_total = self.log_generator(UniformPoints(levels[:, None]))
+        log_share = -rng.standard_exponential(len(levels))
+        log_t = log_total + np.column_stack([log_share, log1mexp(log_share)])
+        return LogPoints(self.log_inverse(log_t, 0))

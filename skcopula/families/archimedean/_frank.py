@@ -1,5 +1,8 @@
 """The Frank copula."""
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 import numpy as np
 from scipy import special
 
@@ -7,9 +10,11 @@ from skcopula._numerics import logspace
 from skcopula._numerics.frailties import log_geometric
 from skcopula._numerics.logspace import log_exponential_cdf
 from skcopula._numerics.points import UnitPoints
+from skcopula._numerics.ranges import Range
 from skcopula._typing import Floats
 from skcopula.families._one_parameter import OneParameterCopula
 from skcopula.families.archimedean._core import ArchimedeanLaw
+from skcopula.families.archimedean._methods import GeneratorMethods
 
 _EVEN = np.arange(2, 42, 2)
 # Taylor coefficients of t/(eᵗ − 1) at the even powers.
@@ -33,10 +38,11 @@ def _log_rate(log_x: Floats) -> Floats:
     return logspace.log_neg_log(log_exponential_cdf(log_x), -np.exp(log_x))
 
 
-class _FrankLaw(ArchimedeanLaw):
-    independence = 0.0
-    valid_range = (-np.inf, np.inf)
-    search_range = (-4000.0, 4000.0)
+@dataclass(frozen=True)
+class FrankLaw(ArchimedeanLaw):
+    """The Frank copula away from independence."""
+
+    theta: float
 
     def log_generator(self, points: UnitPoints) -> Floats:
         log_size = np.log(abs(self.theta))
@@ -61,7 +67,7 @@ class _FrankLaw(ArchimedeanLaw):
         log_gap = log_exponential_cdf(np.logaddexp(log_t, _log_rate(log_size)))
         if order == 0:
             return logspace.log_neg_log(log_gap, log_z) - log_size
-        coefficients = logspace.log_triangle_row(order, lambda k, j: j, lambda k, j: j)
+        coefficients = logspace.log_triangle(order, lambda k, j: j, lambda k, j: j)[-1]
         return logspace.log_polynomial(coefficients, log_z - log_gap) - log_size
 
     def log_frailty(self, size: int, rng: np.random.Generator) -> Floats | None:
@@ -81,7 +87,7 @@ class _FrankLaw(ArchimedeanLaw):
         return 0.0, 0.0
 
 
-class FrankCopula(OneParameterCopula):
+class FrankCopula(GeneratorMethods, OneParameterCopula):
     """Frank copula: dependence in the middle of the data, and none in the tails.
 
     θ = 0 is independence. Two columns allow any real θ, whose sign is that of the
@@ -97,4 +103,7 @@ class FrankCopula(OneParameterCopula):
     0.5141736
     """
 
-    _law_type = _FrankLaw
+    _law_type = FrankLaw
+    _ranges: ClassVar = {
+        "theta": Range((-np.inf, np.inf), (-4000, 4000), independence=0)
+    }

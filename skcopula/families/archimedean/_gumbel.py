@@ -1,19 +1,26 @@
 """The Gumbel copula."""
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 import numpy as np
 
 from skcopula._numerics.frailties import log_positive_stable
-from skcopula._numerics.logspace import log_polynomial, log_triangle_row
+from skcopula._numerics.logspace import log_polynomial, log_root_triangle
 from skcopula._numerics.points import UnitPoints
+from skcopula._numerics.ranges import Range
 from skcopula._typing import Floats
 from skcopula.families._one_parameter import OneParameterCopula
 from skcopula.families.archimedean._core import ArchimedeanLaw
+from skcopula.families.archimedean._methods import GeneratorMethods
+from skcopula.families.extreme_value._methods import PickandsMethods
 
 
-class _GumbelLaw(ArchimedeanLaw):
-    independence = 1.0
-    valid_range = (1.0, np.inf)
-    search_range = (1.0, 1000.0)
+@dataclass(frozen=True)
+class GumbelLaw(ArchimedeanLaw):
+    """The Gumbel copula away from independence."""
+
+    theta: float
 
     def log_generator(self, points: UnitPoints) -> Floats:
         return self.theta * points.log_neg_log
@@ -28,12 +35,7 @@ class _GumbelLaw(ArchimedeanLaw):
         if order == 0:
             return -np.exp(log_root)
         # The derivative is ψ(t)·t^−order times a polynomial in t^(1/θ).
-        coefficients = log_triangle_row(
-            order,
-            stay=lambda k, j: (k - j) + j * (theta - 1) / theta,
-            advance=lambda k, j: 1 / theta,
-        )
-        polynomial = log_polynomial(coefficients - np.log(theta), log_root)
+        polynomial = log_polynomial(log_root_triangle(order, theta)[-1], log_root)
         return polynomial - np.exp(log_root) - order * log_t
 
     def log_frailty(self, size: int, rng: np.random.Generator) -> Floats:
@@ -46,7 +48,7 @@ class _GumbelLaw(ArchimedeanLaw):
         return 0.0, 2 - 2 ** (1 / self.theta)
 
 
-class GumbelCopula(OneParameterCopula):
+class GumbelCopula(GeneratorMethods, PickandsMethods, OneParameterCopula):
     """Gumbel copula: large values occur together more than small ones.
 
     θ ≥ 1, where 1 is independence and τ = 1 − 1/θ. It is also an extreme-value
@@ -63,4 +65,5 @@ class GumbelCopula(OneParameterCopula):
     2.0
     """
 
-    _law_type = _GumbelLaw
+    _law_type = GumbelLaw
+    _ranges: ClassVar = {"theta": Range((1, np.inf), (1, 1000), independence=1)}

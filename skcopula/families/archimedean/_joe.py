@@ -1,21 +1,35 @@
 """The Joe copula."""
 
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar
+
 import numpy as np
 
 from skcopula._numerics import logspace
 from skcopula._numerics.frailties import log_gamma, log_geometric
 from skcopula._numerics.points import UnitPoints
+from skcopula._numerics.ranges import Range
 from skcopula._typing import Floats
 from skcopula.families._one_parameter import OneParameterCopula
 from skcopula.families.archimedean._core import ArchimedeanLaw
+from skcopula.families.archimedean._methods import GeneratorMethods
 
 
-class _JoeLaw(ArchimedeanLaw):
-    independence = 1.0
-    valid_range = (1.0, np.inf)
-    search_range = (1.0, 2000.0)
+@lru_cache(maxsize=256)
+def _coefficients(order: int, theta: float) -> Floats:
+    return logspace.log_triangle(
+        order, stay=lambda k, j: j, advance=lambda k, j: j - 1 + (theta - 1) / theta
+    )[-1]
 
-    def _log_gap(self, points: UnitPoints) -> Floats:
+
+@dataclass(frozen=True)
+class JoeLaw(ArchimedeanLaw):
+    """The Joe copula away from independence."""
+
+    theta: float
+
+    def log_gap(self, points: UnitPoints) -> Floats:
         """Return log(1 − (1 − u)^θ)."""
         log_gap = logspace.log1mexp(self.theta * points.log_upper)
         return np.where(
@@ -24,15 +38,15 @@ class _JoeLaw(ArchimedeanLaw):
 
     def log_generator(self, points: UnitPoints) -> Floats:
         log_power = self.theta * points.log_upper
-        return logspace.log_neg_log(self._log_gap(points), log_power)
+        return logspace.log_neg_log(self.log_gap(points), log_power)
 
     def log_generator_slope(self, points: UnitPoints) -> Floats:
         log_power = (self.theta - 1) * points.log_upper
-        return np.log(self.theta) + log_power - self._log_gap(points)
+        return np.log(self.theta) + log_power - self.log_gap(points)
 
     def logpdf(self, points: UnitPoints) -> Floats:
         # The generic formula, with the costly gaps computed once.
-        log_gaps, log_powers = self._log_gap(points), self.theta * points.log_upper
+        log_gaps, log_powers = self.log_gap(points), self.theta * points.log_upper
         log_base = logspace.log1mexp(log_gaps.sum(axis=1))
         tiny = log_base < -600
         log_base[tiny] = logspace.logsumexp(log_powers[tiny], axis=1)
@@ -51,9 +65,7 @@ class _JoeLaw(ArchimedeanLaw):
     def _log_derivative(self, minus_t: Floats, log_base: Floats, order: int) -> Floats:
         """The derivative is (1 − e⁻ᵗ)^(1/θ) times a polynomial in 1/(eᵗ − 1)."""
         theta = self.theta
-        coefficients = logspace.log_triangle_row(
-            order, stay=lambda k, j: j, advance=lambda k, j: j - 1 + (theta - 1) / theta
-        )
+        coefficients = _coefficients(order, theta)
         polynomial = logspace.log_polynomial(coefficients, minus_t - log_base)
         return polynomial + log_base / theta - np.log(theta)
 
@@ -67,7 +79,7 @@ class _JoeLaw(ArchimedeanLaw):
         return 0.0, 2 - 2 ** (1 / self.theta)
 
 
-class JoeCopula(OneParameterCopula):
+class JoeCopula(GeneratorMethods, OneParameterCopula):
     """Joe copula: large values occur together, and small ones are nearly independent.
 
     θ ≥ 1, where 1 is independence. Negative dependence needs ``rotation=90`` or
@@ -83,4 +95,5 @@ class JoeCopula(OneParameterCopula):
     0.3551
     """
 
-    _law_type = _JoeLaw
+    _law_type = JoeLaw
+    _ranges: ClassVar = {"theta": Range((1, np.inf), (1, 2000), independence=1)}

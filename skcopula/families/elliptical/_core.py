@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import numbers
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any, TypeVar
 
 import numpy as np
 
 from skcopula import _validation as check
-from skcopula._law import CopulaLaw, PairValue
+from skcopula._estimate import Estimate, Freedom
+from skcopula._laws.core import CopulaLaw, PairValue
 from skcopula._numerics import correlation as matrices
-from skcopula._numerics.points import UnitPoints
-from skcopula._numerics.ranks import kendall_matrix, spearman_matrix
+from skcopula._numerics.logspace import log_or_minus_inf
+from skcopula._numerics.points import UniformPoints, UnitPoints, inside_unit_interval
+from skcopula._numerics.ranges import Range
 from skcopula._typing import Floats, Integers, Mask
 from skcopula.base import BaseCopula
-from skcopula.families._one_parameter import METHODS
+from skcopula.families._estimation import METHODS, SAMPLE_MEASURES, minimise_distance
+from skcopula.families.elliptical._probabilities import multivariate_box
 
 Family = TypeVar("Family", bound="EllipticalCopula")
 
@@ -57,6 +62,29 @@ class EllipticalLaw(CopulaLaw):
         signs = np.where(above, -1.0, 1.0)
         mirrored = replace(self, corr=self.corr * np.outer(signs, signs))
         return np.exp(mirrored.logcdf(points.reflect(above)))
+
+    @abstractmethod
+    def quantiles(self, points: UnitPoints) -> tuple[Floats, float]:
+        """Return the margins' quantiles, and ν, which is infinite for a normal law."""
+
+    def _approximate_logcdf(self, points: UnitPoints) -> Floats:
+        limits, df = self.quantiles(points)
+        floors = np.full(limits.shape, -np.inf)
+        return log_or_minus_inf(multivariate_box(floors, limits, self.corr, df))
+
+    def box(self, lower: Floats, upper: Floats) -> Floats:
+        if self.dim == 2:
+            return super().box(lower, upper)
+        # Differences of an approximate cdf would drown a small box.
+        (low, df), (high, _) = (
+            self.quantiles(UniformPoints(inside_unit_interval(corner)))
+            for corner in (lower, upper)
+        )
+        low, high = np.where(lower > 0, low, -np.inf), np.where(upper < 1, high, np.inf)
+        return multivariate_box(low, high, self.corr, df)
+
+    def cross_tail_dependence(self) -> tuple[PairValue, PairValue]:
+        return replace(self, corr=2 * np.eye(2) - self.corr).tail_dependence()
 
     def _for_pairs(self, measure: Callable[[Floats], Floats]) -> PairValue:
         """Apply a function of the correlation to the one pair, or to all pairs."""
@@ -146,10 +174,71 @@ class EllipticalCopula(BaseCopula):
             return 0.0
         return matrices.likeliest_shrinkage(scatter_of(points.scores, weights), n_rows)
 
-    def _rank_correlations(self, points: UnitPoints, weights: Floats) -> Floats:
-        """Return the sample τ or ρ of all pairs, whichever ``method`` inverts."""
-        measure = kendall_matrix if self.method == "itau" else spearman_matrix
-        return measure(points.scores, weights)
+    def _rank_correlations(
+        self,
+        points: UnitPoints,
+        weights: Floats,
+        law_of: Callable[[Floats], CopulaLaw],
+    ) -> Floats:
+        """Return what ``method`` inverts: τ, ρ or β of all pairs.
+
+        For "distance" it is the τ of each pair's nearest copula, which ``law_of`` builds
+        from a correlation matrix.
+        """
+        if self.method != "distance":
+            return SAMPLE_MEASURES[self.method](points.scores, weights)
+        taus = SAMPLE_MEASURES["itau"](points.scores, weights)
+
+        def pair_at(tau: Floats) -> CopulaLaw:
+            r = np.sin(np.pi / 2 * tau[0])
+            return law_of(matrices.patterned_matrix("exchangeable", r, 2))
+
+        span = Range((-0.99995, 0.99995))
+        for i, j in combinations(range(len(taus)), 2):
+            pair, start = points.take(columns=[i, j]), taus[i, j, None, None]
+            (best,) = minimise_distance(pair_at, [span], start, pair, weights)
+            taus[i, j] = taus[j, i] = best
+        return taus
+
+    def _unrotated_freedom(self, estimate: Estimate) -> Freedom | None:
+        corr = estimate.attributes["corr_"]
+        dim, upper = len(corr), np.triu_indices(len(corr), 1)
+        free: dict[str, tuple[float, Range]] = {}
+        is_patterned = dim == 2 or self.structure != "unstructured"
+        if self.corr is None and is_patterned:
+            bounds = matrices.pattern_bounds(self.structure, dim)
+            free["corr"] = corr[0, 1], Range(bounds)
+        elif self.corr is None:
+            span = Range(matrices.pattern_bounds("ar1", dim))
+            for i, j in zip(*upper, strict=True):
+                free[f"corr[{i}, {j}]"] = corr[i, j], span
+        n_correlations = len(free)
+        free |= self._other_freedom(estimate)
+
+        def estimate_at(values: Floats) -> Estimate:
+            matrix = corr
+            if n_correlations == 1:
+                matrix = matrices.patterned_matrix(self.structure, values[0], dim)
+            elif n_correlations:
+                matrix = np.eye(dim)
+                matrix[upper] = matrix.T[upper] = values[:n_correlations]
+                matrix = matrices.repair(matrix)
+            moved = dict(list(zip(free, values, strict=True))[n_correlations:])
+            moved["corr"] = matrix
+            attributes = estimate.attributes | {f"{k}_": v for k, v in moved.items()}
+            law = replace(estimate.law, **moved)  # type: ignore[type-var]
+            return replace(estimate, law=law, attributes=attributes)
+
+        return Freedom(
+            {name: span for name, (_, span) in free.items()},
+            np.array([value for value, _ in free.values()]),
+            estimate_at,
+            is_regular=not estimate.attributes["shrinkage_"],
+        )
+
+    def _other_freedom(self, estimate: Estimate) -> dict[str, tuple[float, Range]]:
+        """Return the estimated parameters that are not correlations."""
+        return {}
 
     def _invert_ranks(
         self,

@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from skcopula._law import CopulaLaw, PairValue
+from skcopula._estimate import Effort, Estimate
+from skcopula._laws.core import CopulaLaw, PairValue
 from skcopula._numerics.correlation import likeliest_correlation
 from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._numerics.points import ScorePoints, UnitPoints
 from skcopula._typing import Floats
-from skcopula.base import Effort, Estimate
 from skcopula.families.elliptical._core import (
     EllipticalCopula,
     EllipticalLaw,
     scatter_of,
     shrink,
 )
-from skcopula.families.elliptical._probabilities import bivariate_cdf, multivariate_cdf
+from skcopula.families.elliptical._probabilities import bivariate_cdf
 
 
 class GaussianLaw(EllipticalLaw):
@@ -31,9 +31,12 @@ class GaussianLaw(EllipticalLaw):
     def score_gradient(self, points: UnitPoints) -> Floats:
         return points.scores - self.whiten(points.scores) @ self.whitener
 
+    def quantiles(self, points: UnitPoints) -> tuple[Floats, float]:
+        return points.scores, np.inf
+
     def logcdf(self, points: UnitPoints) -> Floats:
         if self.dim > 2:
-            return log_or_minus_inf(multivariate_cdf(points.scores, self.corr, np.inf))
+            return self._approximate_logcdf(points)
         return log_or_minus_inf(
             bivariate_cdf(
                 points, points.scores, self.corr[0, 1], lambda q, _: np.exp(-q / 2)
@@ -79,9 +82,10 @@ class GaussianCopula(EllipticalCopula):
     dim : int, optional
         Number of columns. By default that of ``corr``, the data or the points, and 2
         for draws before ``fit``.
-    method : {"mle", "itau", "irho"}, default="mle"
-        Maximum likelihood, or inversion of Kendall's τ or Spearman's ρ. An inverted
-        matrix that is not positive definite is repaired.
+    method : {"mle", "itau", "irho", "ibeta", "distance"}, default="mle"
+        Maximum likelihood; or, pair by pair, inversion of Kendall's τ, Spearman's ρ or
+        Blomqvist's β, or the least squared distance from the empirical copula. A
+        matrix that comes out not positive definite is repaired.
     margins : {"empirical", "uniform"}, default="empirical"
         Whether ``fit`` gets raw data, which it ranks, or points of the unit cube.
 
@@ -140,7 +144,7 @@ class GaussianCopula(EllipticalCopula):
                 scatter, self.structure, effort.start.get("corr_"), effort.tolerance
             )
         elif corr is None:
-            measured = self._rank_correlations(points, weights)
+            measured = self._rank_correlations(points, weights, GaussianLaw)
             corr = self._invert_ranks(
                 measured, lambda rho: 2 * np.sin(np.pi / 6 * rho), shrinkage
             )

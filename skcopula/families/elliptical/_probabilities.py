@@ -62,45 +62,59 @@ def _sobol_columns(dim: int) -> Floats:
     return inside_unit_interval(sequence.random_base2(15).T.copy())
 
 
-def multivariate_cdf(quantiles: Floats, correlation: Floats, df: float) -> Floats:
+def multivariate_box(
+    lower: Floats, upper: Floats, correlation: Floats, df: float
+) -> Floats:
     """Separate the variables (Genz) and average over a fixed Sobol sequence.
 
     ``df`` is infinite for the normal law.
     """
     levels = _sobol_columns(len(correlation))
-    result = np.empty(len(quantiles))
-    for row, limits in enumerate(quantiles):
+    result = np.empty(len(upper))
+    for row, (low, high) in enumerate(zip(lower, upper, strict=True)):
+        # Mirroring keeps every interval where small probabilities are accurate.
+        signs = np.where(low > -high, -1.0, 1.0)
+        low, high = np.sort([signs * low, signs * high], axis=0)
         # The tightest limits go first, where they are integrated exactly.
-        order = np.argsort(limits, kind="stable")
-        limits = limits[order]
-        factor = np.linalg.cholesky(correlation[np.ix_(order, order)])
+        chances = special.ndtr(high) - special.ndtr(low)
+        order = np.lexsort((high, chances))
+        low, high = low[order], high[order]
+        mirrored = correlation * np.outer(signs, signs)
+        factor = np.linalg.cholesky(mirrored[np.ix_(order, order)])
         draws = np.empty(levels.shape)
-        chance, draws[0], scale = _first_variable(limits[0], len(limits), df)
+        chance, draws[0], scale = _first_variable(low[0], high[0], len(high), df)
         product = np.full(levels.shape[1], chance)
-        for j in range(1, len(limits)):
-            room = (limits[j] * scale - factor[j, :j] @ draws[:j]) / factor[j, j]
-            chances = special.ndtr(room)
+        for j in range(1, len(high)):
+            centre = factor[j, :j] @ draws[:j]
+            chances = special.ndtr((high[j] * scale - centre) / factor[j, j])
+            floor: Floats | float = 0.0
+            if low[j] > -np.inf:
+                floor = special.ndtr((low[j] * scale - centre) / factor[j, j])
+                chances -= floor
             product *= chances
-            if j + 1 < len(limits):
-                draws[j] = special.ndtri(inside_unit_interval(levels[j + 1] * chances))
+            if j + 1 < len(high):
+                inside = inside_unit_interval(floor + levels[j + 1] * chances)
+                draws[j] = special.ndtri(inside)
         result[row] = product.mean()
     return result
 
 
 def _first_variable(
-    limit: float, dim: int, df: float
+    low: float, high: float, dim: int, df: float
 ) -> tuple[float, Floats, Floats | float]:
-    """Return the first limit's probability, and draws given that it is met.
+    """Return the first interval's probability, and draws given that it is met.
 
     The draws are of the first normal variable and of the scale that divides them all.
     Drawing the scale second keeps the Student's joint tails accurate.
     """
-    levels = _sobol_columns(dim)[0]
+    ends = np.array([low, high])
+    floor, ceiling = special.ndtr(ends) if np.isinf(df) else special.stdtr(df, ends)
+    chance = ceiling - floor
+    scores = special.ndtri(
+        inside_unit_interval(floor + _sobol_columns(dim)[0] * chance)
+    )
     if np.isinf(df):
-        chance = special.ndtr(limit)
-        return chance, special.ndtri(inside_unit_interval(levels * chance)), 1.0
-    chance = special.stdtr(df, limit)
-    scores = special.ndtri(inside_unit_interval(levels * chance))
+        return chance, scores, 1.0
     angles = np.clip(angles_from_scores(scores, df), -300.0, 300.0)
     radii = _chi_quantiles(df + 1, dim)
     return chance, radii * np.tanh(angles), radii / (np.sqrt(df) * np.cosh(angles))

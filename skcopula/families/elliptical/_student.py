@@ -5,15 +5,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from skcopula import _validation as check
-from skcopula._law import CopulaLaw
+from skcopula._estimate import Effort, Estimate
+from skcopula._laws.core import CopulaLaw
 from skcopula._numerics import correlation as matrices
 from skcopula._numerics.points import UnitPoints
+from skcopula._numerics.ranges import Range
 from skcopula._numerics.ranks import normalise_products
 from skcopula._numerics.solvers import maximise_scalar
 from skcopula._typing import Floats
-from skcopula.base import Effort, Estimate
 from skcopula.families.elliptical._core import EllipticalCopula, scatter_of, shrink
 from skcopula.families.elliptical._student_law import (
     StudentLaw,
@@ -143,9 +145,9 @@ class StudentCopula(EllipticalCopula):
     dim : int, optional
         Number of columns. By default that of ``corr``, the data or the points, and 2
         for draws before ``fit``.
-    method : {"mle", "itau", "irho"}, default="mle"
-        How the correlations are estimated: by maximum likelihood, or by inversion of
-        Kendall's τ or Spearman's ρ. ``df`` always maximises the likelihood.
+    method : {"mle", "itau", "irho", "ibeta", "distance"}, default="mle"
+        How the correlations are estimated, as for :class:`GaussianCopula`. ``df``
+        always maximises the likelihood, so "itau" is the quick τ-then-ν method.
     margins : {"empirical", "uniform"}, default="empirical"
         Whether ``fit`` gets raw data, which it ranks, or points of the unit cube.
 
@@ -212,7 +214,8 @@ class StudentCopula(EllipticalCopula):
         if corr is None:
             corr = effort.start.get("corr_", np.eye(dim))
             if self.method != "mle":
-                measured = self._rank_correlations(points, weights)
+                law_of = partial(StudentLaw, df=self._pilot_df(points, weights, effort))
+                measured = self._rank_correlations(points, weights, law_of)
             elif not effort.start and self.structure == "unstructured":
                 products = normalise_products(scatter_of(points.scores, weights))
                 corr = matrices.repair(shrink(products, shrinkage))
@@ -235,6 +238,17 @@ class StudentCopula(EllipticalCopula):
             self._correlation_cautions(profile.corr, profile.converged)
             + self._df_cautions(df),
         )
+
+    def _pilot_df(self, points: UnitPoints, weights: Floats, effort: Effort) -> float:
+        """Return the ν under which distances are measured: that of τ-then-ν."""
+        if self.df is not None or self.method != "distance":
+            return float(self.df or np.inf)
+        pilot = clone(self).set_params(method="itau")
+        return pilot._estimate(points, weights, effort).attributes["df_"]
+
+    def _other_freedom(self, estimate: Estimate) -> dict[str, tuple[float, Range]]:
+        span = Range((0.1, 1e9), _SEARCHED_DF, logarithmic=True)
+        return {"df": (estimate.attributes["df_"], span)} if self.df is None else {}
 
     def _df_cautions(self, df: float) -> tuple[str, ...]:
         if self.df is not None or df not in _SEARCHED_DF:

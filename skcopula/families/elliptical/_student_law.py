@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import interpolate, special
 
-from skcopula._law import PairValue
+from skcopula._laws.core import PairValue
 from skcopula._numerics import student
 from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.frailties import log_gamma
@@ -14,7 +14,7 @@ from skcopula._numerics.logspace import log_cosh, log_or_minus_inf
 from skcopula._numerics.points import ScorePoints, UnitPoints
 from skcopula._typing import Floats
 from skcopula.families.elliptical._core import EllipticalLaw
-from skcopula.families.elliptical._probabilities import bivariate_cdf, multivariate_cdf
+from skcopula.families.elliptical._probabilities import bivariate_cdf
 
 
 class StudentQuantiles:
@@ -68,11 +68,14 @@ class StudentLaw(EllipticalLaw):
         ) * pull
         return by_angle * student.angle_slopes(points.scores, quantiles.angles, self.df)
 
+    def quantiles(self, points: UnitPoints) -> tuple[Floats, float]:
+        angles = student.angles_from_scores(points.scores, self.df)
+        return np.sqrt(self.df) * np.sinh(np.clip(angles, -300, 300)), self.df
+
     def logcdf(self, points: UnitPoints) -> Floats:
-        quantiles = StudentQuantiles(points, self.df)
         if self.dim > 2:
-            limits = np.sqrt(self.df) * np.sinh(np.clip(quantiles.angles, -300, 300))
-            return log_or_minus_inf(multivariate_cdf(limits, self.corr, self.df))
+            return self._approximate_logcdf(points)
+        quantiles = StudentQuantiles(points, self.df)
 
         def radial_survival(distances: Floats, rows: slice) -> Floats:
             log_kernel = np.log1p(distances) + 2 * quantiles.shift[rows, None]

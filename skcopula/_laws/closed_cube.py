@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import special
 
-from skcopula._law import CopulaLaw
+from skcopula._laws.core import CopulaLaw
 from skcopula._numerics.points import EDGE_SCORE, ScorePoints, UniformPoints
 from skcopula._typing import Floats, Mask
 
 
-def _scores_at_depth(U: Floats, depth: float = EDGE_SCORE) -> Floats:
+def scores_at_depth(U: Floats, depth: float = EDGE_SCORE) -> Floats:
     """Return normal scores, with ±depth standing in for the faces."""
     return np.nan_to_num(special.ndtri(U), posinf=depth, neginf=-depth)
 
@@ -27,7 +27,7 @@ def logpdf(law: CopulaLaw, U: Floats) -> Floats:
     # A finite limit is reached long before floats run out. A density that still
     # moves between u = exp(−5e6) and u = exp(−5e7) is heading for zero or infinity.
     edge, deep, deeper = (
-        law.logpdf(ScorePoints(_scores_at_depth(U[on_face], depth)))
+        law.logpdf(ScorePoints(scores_at_depth(U[on_face], depth)))
         for depth in (EDGE_SCORE, 3e3, 1e4)
     )
     limit = np.where(deeper > deep + 1e-4, np.inf, edge)
@@ -37,6 +37,8 @@ def logpdf(law: CopulaLaw, U: Floats) -> Floats:
 
 def orthant(law: CopulaLaw, U: Floats, *, above: bool) -> Floats:
     """Return the distribution function, or the survival function if ``above``."""
+    if not law.has_uniform_margins:
+        return law.orthant(UniformPoints(U), np.full(law.dim, above))
     sides = 1 - U if above else U
     result = sides.min(axis=1)
     # A column whose condition always holds drops out; the rest follow their marginal.
@@ -63,26 +65,52 @@ def _to_probabilities(scores: Floats, argument: Floats) -> Floats:
 
 def conditional_cdf(law: CopulaLaw, U: Floats) -> Floats:
     """Return the distribution function of the last column, given the others."""
-    points = ScorePoints(_scores_at_depth(U))
+    points = ScorePoints(scores_at_depth(U))
     return _to_probabilities(law.conditional_score(points), U[:, -1])
 
 
 def conditional_ppf(law: CopulaLaw, U: Floats) -> Floats:
     """Return the last column's quantile at the level that it holds, given the rest."""
-    scores = _scores_at_depth(U)
+    scores = scores_at_depth(U)
     quantiles = law.conditional_quantile(ScorePoints(scores[:, :-1]), scores[:, -1])
     return _to_probabilities(quantiles, U[:, -1])
 
 
+def _transformed(U: Floats, before: Floats, after: Floats) -> Floats:
+    """Map new scores to the cube; a column that did not move keeps every digit."""
+    return np.where(after == before, U, _to_probabilities(after, U))
+
+
 def rosenblatt(law: CopulaLaw, U: Floats) -> Floats:
     """Return each column's distribution function, given the columns before it."""
-    result = _to_probabilities(law.rosenblatt(ScorePoints(_scores_at_depth(U))), U)
-    result[:, 0] = U[:, 0]
-    return result
+    scores = scores_at_depth(U)
+    return _transformed(U, scores, law.rosenblatt(ScorePoints(scores)))
 
 
 def inverse_rosenblatt(law: CopulaLaw, U: Floats) -> Floats:
     """Invert :func:`rosenblatt`."""
-    result = _to_probabilities(law.inverse_rosenblatt(_scores_at_depth(U)), U)
-    result[:, 0] = U[:, 0]
-    return result
+    scores = scores_at_depth(U)
+    return _transformed(U, scores, law.inverse_rosenblatt(scores))
+
+
+def box(law: CopulaLaw, lower: Floats, upper: Floats) -> Floats:
+    """Return P(lower < U ≤ upper), kept from rounding past what the margins allow."""
+    widest = (upper - lower).min(axis=1) if law.has_uniform_margins else 1.0
+    return np.clip(law.box(lower, upper), 0.0, widest)
+
+
+def level_curve(law: CopulaLaw, levels: Floats, first: Floats) -> Floats:
+    """Return the v at which C(u, v) reaches a level; for 0, the last v before."""
+    inner = np.maximum(levels, 1e-300)
+    exact = (first <= inner) | (first == 1)
+    result = np.where(first == 1, levels, 1.0)
+    if not exact.all():
+        result[~exact] = law.level_curve(inner[~exact], first[~exact])
+    return np.where(result < 1e-100, levels, result)
+
+
+def kendall_distribution(law: CopulaLaw, levels: Floats) -> Floats:
+    """Return P(C(U) ≤ t), for t from 0 to 1."""
+    values = law.kendall_distribution(np.clip(levels, 1e-300, np.nextafter(1.0, 0.0)))
+    values = np.where(values < 1e-100, levels, np.clip(values, levels, 1.0))
+    return np.where(levels == 1, 1.0, values)

@@ -1,0 +1,1 @@
+"""The mathematics of copulas whose parameters are settled, free of scikit-learn."""

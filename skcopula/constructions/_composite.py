@@ -1,0 +1,140 @@
+"""What all copulas made of copulas share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import NotFittedError
+
+from skcopula._estimate import Effort, Estimate, Freedom
+from skcopula._laws.core import CopulaLaw
+from skcopula._numerics.points import UnitPoints
+from skcopula._numerics.ranges import Range
+from skcopula._typing import Floats
+from skcopula.base import BaseCopula, check_copula_argument
+from skcopula.margins._empirical import EmpiricalMargin
+
+
+class CompositeCopula(BaseCopula):
+    """A copula with parts, which it checks, and which it shows once they are fitted."""
+
+    # The constructor argument that holds the only part, if there is only one.
+    copula: Any
+
+    def _parts(self) -> list[BaseCopula]:
+        return [check_copula_argument("copula", self.copula)]
+
+    def _check_parameters(self, dim: int) -> None:
+        super()._check_parameters(dim)
+        for part in self._parts():
+            part._check_parameters(dim)
+
+    def _default_dim(self) -> int:
+        if self.dim is not None:
+            return super()._default_dim()
+        return max(
+            getattr(part, "n_features_in_", None) or part._default_dim()
+            for part in self._parts()
+        )
+
+    def _has_density(self) -> bool:
+        return all(part._has_density() for part in self._parts())
+
+    def _known_laws(self, dim: int) -> list[CopulaLaw]:
+        """Return the law of every part if all are fitted or given, and else none."""
+        try:
+            laws = [part._law(dim) for part in self._parts()]
+        except NotFittedError:
+            return []
+        if wrong := [law.dim for law in laws if law.dim != dim]:
+            raise ValueError(
+                f"A part of this {type(self).__name__} was fitted to {wrong[0]} "
+                f"columns, but there are {dim}."
+            )
+        return laws
+
+    def _required_laws(self, dim: int, reason: str) -> list[CopulaLaw]:
+        """Return the laws of parts that a fit cannot estimate."""
+        if laws := self._known_laws(dim):
+            return laws
+        raise ValueError(
+            f"{type(self).__name__} cannot estimate its parts, since {reason}. Give all "
+            "their parameters to their constructors; fit starts from unfitted copies."
+        )
+
+    def _adopt(
+        self, estimate: Estimate, margins: list[EmpiricalMargin] | None
+    ) -> CompositeCopula:
+        fitted = [part.family._fitted_copy(part) for part in estimate.parts]
+        if hasattr(self, "copulas"):
+            self.copulas_ = fitted
+        elif fitted:
+            (self.copula_,) = fitted
+        return super()._adopt(estimate, margins)
+
+    def _assemble(
+        self,
+        law: CopulaLaw,
+        parts: Sequence[Estimate],
+        n_own: int = 0,
+        **attributes: Any,
+    ) -> Estimate:
+        """Return the estimate of a law that has ``n_own`` parameters beside its parts'."""
+        cautions = tuple(
+            f"Part {index}: {caution}" if len(parts) > 1 else caution
+            for index, part in enumerate(parts)
+            for caution in part.cautions
+        )
+        count = n_own + sum(part.n_parameters for part in parts)
+        return Estimate(law, count, self, attributes, cautions, tuple(parts))
+
+
+def refit_part(
+    copula: BaseCopula,
+    earlier: Estimate | None,
+    points: UnitPoints,
+    weights: Floats,
+    effort: Effort,
+) -> Estimate:
+    """Fit a part; after an earlier estimate, go on from that one in its own family."""
+    if earlier is None:
+        return copula._estimate(points, weights, effort.afresh())
+    return earlier.family._estimate(points, weights, effort.resume(earlier))
+
+
+def joint_freedom(
+    parts: Sequence[Estimate],
+    own: dict[str, float],
+    assemble: Callable[[list[Estimate], Floats], Estimate],
+) -> Freedom | None:
+    """Put the parts' parameters in one vector, before own ones that lie in [0, 1]."""
+    freedoms = [part.family._freedom(part) for part in parts]
+    if None in freedoms:
+        return None
+    prefixes = [f"copulas[{i}]." if len(parts) > 1 else "" for i in range(len(parts))]
+    ranges = {
+        prefix + name: span
+        for prefix, freedom in zip(prefixes, freedoms, strict=True)
+        for name, span in freedom.ranges.items()
+    }
+    ends = np.cumsum([len(freedom.values) for freedom in freedoms])
+
+    def estimate_at(values: Floats) -> Estimate:
+        *pieces, rest = np.split(values, ends)
+        moved = [f.estimate_at(v) for f, v in zip(freedoms, pieces, strict=True)]
+        return assemble(moved, rest)
+
+    return Freedom(
+        ranges | dict.fromkeys(own, Range((0, 1))),
+        np.concatenate([*(freedom.values for freedom in freedoms), list(own.values())]),
+        estimate_at,
+        all(freedom.is_regular for freedom in freedoms),
+    )
+
+
+def irregular(freedom: Freedom | None) -> Freedom | None:
+    """Mark parameters in which the likelihood is not smooth."""
+    return freedom and replace(freedom, is_regular=False)

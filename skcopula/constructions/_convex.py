@@ -1,0 +1,230 @@
+"""Convex sums of copulas, fitted by EM."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from skcopula import _validation as check
+from skcopula._estimate import Effort, Estimate, Freedom
+from skcopula._laws.convex import convex
+from skcopula._laws.core import CopulaLaw
+from skcopula._numerics.logspace import log_or_minus_inf, logsumexp
+from skcopula._numerics.points import UnitPoints, merge_points
+from skcopula._typing import Floats
+from skcopula.base import BaseCopula, check_copula_list
+from skcopula.constructions._composite import CompositeCopula, joint_freedom, refit_part
+from skcopula.families._estimation import EmpiricalTarget
+
+_OPENING_ITERATIONS = 4
+# The weights cost little to update once the parts' densities are known.
+_WEIGHT_STEPS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    """Where EM is. Responsibilities have shape (n_parts, n_rows)."""
+
+    parts: Sequence[Estimate | None]
+    responsibilities: Floats
+    proportions: Floats
+    log_likelihood: float = -np.inf
+    converged: bool = False
+
+
+class ConvexCopula(CompositeCopula):
+    """A weighted average of copulas: each draw comes from one of them.
+
+    The parts share the margins. For clusters with margins of their own, use
+    :class:`CopulaMixture`.
+
+    Parameters
+    ----------
+    copulas : list of copulas
+        The parts. ``fit`` estimates what they leave free, by EM. If one has a singular
+        part, all must be fully given, and the weights are fitted by least distance
+        from the empirical copula.
+    weights : sequence of float, optional
+        One for each part, with a sum of 1. If None, ``fit`` estimates them.
+    max_iter : int, default=300
+        Most EM iterations.
+    tol : float, default=1e-6
+        EM stops when an iteration raises the mean log-likelihood by less.
+    dim : int, optional
+        Number of columns. By default that of the parts, the data or the points.
+    margins : {"empirical", "uniform"}, default="empirical"
+        Whether ``fit`` gets raw data or points of the unit cube.
+
+    Attributes
+    ----------
+    copulas_ : list of copulas
+        The fitted parts, on the unit cube.
+    weights_ : ndarray of shape (n_parts,)
+        Their weights.
+    n_iter_ : int
+        Number of EM iterations after the start was chosen.
+
+    Examples
+    --------
+    >>> from skcopula import ClaytonCopula, ConvexCopula, GumbelCopula
+    >>> truth = ConvexCopula([ClaytonCopula(5), GumbelCopula(3, rotation=90)], [0.7, 0.3])
+    >>> model = ConvexCopula([ClaytonCopula(), GumbelCopula(rotation=90)])
+    >>> model.fit(truth.rvs(2000, random_state=0)).weights_.round(1)
+    array([0.7, 0.3])
+    """
+
+    def __init__(
+        self,
+        copulas: Sequence[BaseCopula],
+        weights: Any = None,
+        *,
+        max_iter: int = 300,
+        tol: float = 1e-6,
+        dim: int | None = None,
+        margins: str = "empirical",
+    ) -> None:
+        self.copulas = copulas
+        self.weights = weights
+        self.max_iter = max_iter
+        self.tol = tol
+        self.dim = dim
+        self.margins = margins
+
+    def _parts(self) -> list[BaseCopula]:
+        return check_copula_list("copulas", self.copulas)
+
+    def _given_weights(self) -> Floats | None:
+        if self.weights is None:
+            return None
+        return check.check_proportions("weights", self.weights, len(self.copulas))
+
+    def _check_parameters(self, dim: int) -> None:
+        super()._check_parameters(dim)
+        check.check_integer("max_iter", self.max_iter, 1)
+        check.check_real("tol", self.tol, 0, np.inf)
+        self._given_weights()
+
+    def _given_law(self, dim: int) -> CopulaLaw | None:
+        laws, weights = self._known_laws(dim), self._given_weights()
+        return convex(laws, weights) if laws and weights is not None else None
+
+    def _blend(
+        self, parts: Sequence[Any], weights: Floats, n_iter: int = 1
+    ) -> Estimate:
+        law = convex([part.law for part in parts], weights)
+        n_own = len(parts) - 1 if self.weights is None else 0
+        return self._assemble(law, parts, n_own, weights_=weights, n_iter_=n_iter)
+
+    def _unrotated_freedom(self, estimate: Estimate) -> Freedom | None:
+        weights = estimate.attributes["weights_"]
+        free = weights[:-1] if self.weights is None else []
+
+        def blend(parts: list[Estimate], leading: Floats) -> Estimate:
+            moved = np.append(leading, max(1 - leading.sum(), 0.0))
+            return self._blend(parts, moved / moved.sum() if len(leading) else weights)
+
+        own = {f"weights[{index}]": weight for index, weight in enumerate(free)}
+        freedom = joint_freedom(estimate.parts, own, blend)
+        has_density = estimate.law.has_density
+        return freedom and replace(
+            freedom, is_regular=freedom.is_regular and has_density
+        )
+
+    def _estimate_unrotated(
+        self, points: UnitPoints, weights: Floats, effort: Effort
+    ) -> Estimate:
+        points, weights = merge_points(points, weights)
+        if not self._has_density():
+            return self._nearest(points, weights, effort)
+        tol = max(self.tol, effort.tolerance)
+        # No part may hold a row impossible, or it could never be given that row.
+        inner = replace(effort, tolerance=max(tol / 100, 1e-13), full_support=True)
+        states = list(self._openings(points, weights, effort))
+        for _ in range(_OPENING_ITERATIONS if len(states) > 1 else 0):
+            states = [self._step(state, points, weights, inner) for state in states]
+        state, n_iter = max(states, key=lambda state: state.log_likelihood), 0
+        state = replace(state, converged=False)
+        while n_iter < self.max_iter and not state.converged:
+            state, n_iter = self._step(state, points, weights, inner), n_iter + 1
+        estimate = self._blend(state.parts, state.proportions, n_iter)
+        if state.converged:
+            return estimate
+        caution = (
+            f"ConvexCopula did not converge in {n_iter} steps. Raise max_iter or tol."
+        )
+        return replace(estimate, cautions=(*estimate.cautions, caution))
+
+    def _openings(
+        self, points: UnitPoints, weights: Floats, effort: Effort
+    ) -> Iterator[_State]:
+        """Yield even shares, and shares that tell parts of the same family apart."""
+        if effort.start_parts:
+            yield self._expect(
+                effort.start_parts, effort.start["weights_"], points, weights
+            )
+            return
+        n_parts = len(self.copulas)
+        even = np.full(n_parts, 1 / n_parts)
+        yield _State([None] * n_parts, np.outer(even, np.ones(len(weights))), even)
+        scores = points.scores
+        concordance = scores.sum(axis=1) ** 2 - (scores**2).sum(axis=1)
+        groups = concordance.argsort(kind="stable").argsort() * n_parts // len(weights)
+        for shift in range(n_parts):
+            is_own = (groups + shift) % n_parts == np.arange(n_parts)[:, None]
+            yield _State([None] * n_parts, 0.8 * is_own + 0.2 / n_parts, even)
+
+    def _step(
+        self, state: _State, points: UnitPoints, weights: Floats, effort: Effort
+    ) -> _State:
+        parts = [
+            refit_part(
+                copula, earlier, points, weights * np.maximum(shares, 1e-12), effort
+            )
+            for copula, earlier, shares in zip(
+                self.copulas, state.parts, state.responsibilities, strict=True
+            )
+        ]
+        new = self._expect(parts, state.proportions, points, weights)
+        # A part that is not fitted by likelihood can lose some; stop before that.
+        if new.log_likelihood < state.log_likelihood:
+            return replace(state, converged=True)
+        gained = new.log_likelihood > state.log_likelihood + 100 * effort.tolerance
+        return replace(new, converged=not gained)
+
+    def _expect(
+        self,
+        parts: Sequence[Estimate],
+        proportions: Floats,
+        points: UnitPoints,
+        weights: Floats,
+    ) -> _State:
+        """Improve the weights for these parts, and share the rows among them."""
+        log_densities = np.maximum([part.law.logpdf(points) for part in parts], -1e100)
+        shares, given = weights / weights.sum(), self._given_weights()
+        if given is None:
+            densities = np.exp(log_densities - log_densities.max(axis=0))
+            for _ in range(_WEIGHT_STEPS):
+                totals = np.maximum(proportions @ densities, 1e-300)
+                proportions = proportions * (densities @ (shares / totals))
+        proportions = proportions / proportions.sum() if given is None else given
+        log_joint = log_or_minus_inf(proportions)[:, None] + log_densities
+        by_row = logsumexp(log_joint, axis=0)
+        return _State(parts, np.exp(log_joint - by_row), proportions, shares @ by_row)
+
+    def _nearest(self, points: UnitPoints, weights: Floats, effort: Effort) -> Estimate:
+        """Fit the weights of given parts by least squares, in which they are linear."""
+        laws = self._required_laws(points.shape[1], "one of them has no likelihood")
+        parts = [c._estimate(points, weights, effort.afresh()) for c in self.copulas]
+        proportions = self._given_weights()
+        if proportions is None:
+            target = EmpiricalTarget.of(points, weights, off_data=True)
+            # The gaps of a blend are the blend of the gaps. The last equation fixes the
+            # sum of the weights, up to a factor that does not change the best ones.
+            system = np.column_stack([np.append(target.gaps(law), 1.0) for law in laws])
+            wanted = np.append(np.zeros(len(system) - 1), 1.0)
+            proportions = optimize.nnls(system, wanted)[0]
+        return self._blend(parts, proportions / proportions.sum())

@@ -1,0 +1,60 @@
+"""The Markov product of copulas."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+from skcopula._estimate import Effort, Estimate
+from skcopula._laws.core import CopulaLaw
+from skcopula._numerics.points import UnitPoints
+from skcopula._typing import Floats
+from skcopula.base import BaseCopula, check_copula_list
+from skcopula.constructions._composite import CompositeCopula
+from skcopula.constructions._markov_law import markov_product
+
+
+class MarkovProductCopula(CompositeCopula):
+    """The copula of the two ends of a chain, given the copula of each step.
+
+    If A joins X to Y, B joins Y to Z, and X and Z are independent given Y, then A ∗ B
+    joins X to Z. Gaussian steps, and blends of W, M and independence, have closed
+    forms. Others are integrated: to about 1e-7 if their densities are smooth, and else
+    to 1e-3. Draws are exact. ``fit`` learns only the margins.
+
+    Parameters
+    ----------
+    copulas : list of copulas
+        The steps in order, each of two columns and with all its parameters.
+    margins : {"empirical", "uniform"}, default="empirical"
+        Whether ``fit`` gets raw data or points of the unit cube.
+
+    Examples
+    --------
+    >>> from skcopula import FGMCopula, MarkovProductCopula
+    >>> round(MarkovProductCopula([FGMCopula(0.9), FGMCopula(1)]).spearman_rho(), 4)
+    0.1
+    """
+
+    _pairs_only = True
+
+    def __init__(
+        self, copulas: Sequence[BaseCopula], *, margins: str = "empirical"
+    ) -> None:
+        self.copulas = copulas
+        self.margins = margins
+
+    def _parts(self) -> list[BaseCopula]:
+        return check_copula_list("copulas", self.copulas)
+
+    def _given_law(self, dim: int) -> CopulaLaw:
+        laws = self._required_laws(dim, "the ends of a chain do not reveal its steps")
+        return reduce(markov_product, laws)
+
+    def _has_density(self) -> bool:
+        return self._given_law(2).has_density
+
+    def _estimate_unrotated(
+        self, points: UnitPoints, weights: Floats, effort: Effort
+    ) -> Estimate:
+        law = self._given_law(2)
+        parts = [part._estimate(points, weights) for part in self.copulas]
+        return Estimate(law, 0, self, parts=tuple(parts))

@@ -1,0 +1,168 @@
+"""The copula of componentwise maxima."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from skcopula import _validation as check
+from skcopula._estimate import Effort, Estimate, Freedom
+from skcopula._laws.core import CopulaLaw
+from skcopula._laws.pair import SWAP, PairLaw
+from skcopula._laws.probing import on_atom
+from skcopula._numerics.points import LogPoints, UnitPoints
+from skcopula._typing import Floats
+from skcopula.base import BaseCopula
+from skcopula.constructions._composite import CompositeCopula, joint_freedom, refit_part
+from skcopula.families._estimation import maximise_likelihood, minimise_distance
+
+# Beyond this many draws a block, inverting the conditional is the quicker sampler.
+_MOST_DRAWN = 50
+
+
+@dataclass(frozen=True, eq=False)
+class _MaximaLaw(PairLaw):
+    source: CopulaLaw
+    count: int
+
+    def _roots(self, points: UnitPoints) -> UnitPoints:
+        return LogPoints(points.log_lower / self.count)
+
+    @property
+    def has_density(self) -> bool:
+        return self.source.has_density
+
+    def singular_mass(self) -> float:
+        if self.has_density:
+            return 0.0
+        # One draw must hold both maxima, and lie on the singular part.
+        points, weights = self.source.quadrature()
+        chances = self.count * np.exp((self.count - 1) * self.source.logcdf(points))
+        return float(min(weights @ (chances * on_atom(self.source, points, 1e-6)), 1.0))
+
+    def logcdf(self, points: UnitPoints) -> Floats:
+        return self.count * self.source.logcdf(self._roots(points))
+
+    def _log_slope(self, roots: UnitPoints, given: int) -> Floats:
+        order = SWAP if given else SWAP[::-1]
+        score = self.source.marginal(order).conditional_score(roots.take(columns=order))
+        return special.log_ndtr(score)
+
+    def logpdf(self, points: UnitPoints) -> Floats:
+        roots = self._roots(points)
+        log_cdf = self.source.logcdf(roots)
+        inside = np.isfinite(log_cdf)
+        log_cdf = np.where(inside, log_cdf, 0.0)
+        # The maxima come from two draws, or from the same one.
+        apart = self._log_slope(roots, 0) + self._log_slope(roots, 1) - log_cdf
+        either = np.logaddexp(np.log(self.count - 1) + apart, self.source.logpdf(roots))
+        others = (self.count - 1) * (log_cdf - roots.log_lower.sum(axis=1))
+        return np.where(inside, others + either - np.log(self.count), -np.inf)
+
+    def _score_given(self, points: UnitPoints, given: int) -> Floats:
+        roots = self._roots(points)
+        others = self.source.logcdf(roots) - roots.log_lower[:, given]
+        log_level = (self.count - 1) * others + self._log_slope(roots, given)
+        return special.ndtri_exp(np.minimum(log_level, 0.0))
+
+    def conditional_score(self, points: UnitPoints) -> Floats:
+        return self._score_given(points, 0)
+
+    def reverse_score(self, points: UnitPoints) -> Floats:
+        return self._score_given(points, 1)
+
+    def draw(self, size: int, rng: np.random.Generator) -> UnitPoints:
+        if self.count > _MOST_DRAWN:
+            return super().draw(size, rng)
+        largest = np.full((size, 2), -np.inf)
+        for _ in range(self.count):
+            largest = np.maximum(largest, self.source.draw(size, rng).log_lower)
+        return LogPoints(self.count * largest)
+
+    def tail_dependence(self) -> tuple[float, float]:
+        lower, upper = map(float, self.source.tail_dependence())
+        return lower**self.count, upper
+
+
+class MaximaCopula(CompositeCopula):
+    """The copula of the two columns' maxima over a block of independent draws.
+
+    It is C(u^(1/N), v^(1/N))^N. As N grows it nears an extreme-value copula, and an
+    extreme-value copula stays as it is.
+
+    Parameters
+    ----------
+    copula : copula
+        The copula of one draw. ``fit`` takes block maxima and estimates what this leaves
+        free: by likelihood, or by distance if it has a singular part.
+    block_size : int, default=2
+        The number N of draws in a block.
+    margins : {"empirical", "uniform"}, default="empirical"
+        Whether ``fit`` gets raw data or points of the unit cube.
+
+    Attributes
+    ----------
+    copula_ : copula
+        The fitted copula of one draw, on the unit cube.
+
+    Examples
+    --------
+    >>> from skcopula import ClaytonCopula, MaximaCopula
+    >>> round(MaximaCopula(ClaytonCopula(2), block_size=10).kendall_tau(), 2)
+    0.09
+    """
+
+    _pairs_only = True
+
+    def __init__(
+        self, copula: BaseCopula, block_size: int = 2, *, margins: str = "empirical"
+    ) -> None:
+        self.copula = copula
+        self.block_size = block_size
+        self.margins = margins
+
+    def _check_parameters(self, dim: int) -> None:
+        super()._check_parameters(dim)
+        check.check_integer("block_size", self.block_size, 1)
+
+    def _of(self, law: CopulaLaw) -> CopulaLaw:
+        return _MaximaLaw(law, int(self.block_size)) if self.block_size > 1 else law
+
+    def _given_law(self, dim: int) -> CopulaLaw | None:
+        laws = self._known_laws(dim)
+        return self._of(laws[0]) if laws else None
+
+    def _around(self, parts: Sequence[Estimate], _: object = None) -> Estimate:
+        return self._assemble(self._of(parts[0].law), parts)
+
+    def _unrotated_freedom(self, estimate: Estimate) -> Freedom | None:
+        return joint_freedom(estimate.parts, {}, self._around)
+
+    def _estimate_unrotated(
+        self, points: UnitPoints, weights: Floats, effort: Effort
+    ) -> Estimate:
+        # The family's own fit to the maxima is only a place to start.
+        (start,) = effort.start_parts or [
+            refit_part(self.copula, None, points, weights, effort)
+        ]
+        freedom = self._unrotated_freedom(self._around([replace(start, cautions=())]))
+        if freedom is None or self.copula._selects:
+            raise ValueError(
+                "MaximaCopula can estimate the parameters of one family, which "
+                f"{self.copula!r} is not."
+            )
+        if not len(freedom.values):
+            return self._around([start])
+        spans = list(freedom.ranges.values())
+        problem = freedom.law_at, spans, freedom.values[None], points, weights
+        if self._has_density():
+            values = maximise_likelihood(*problem, effort.tolerance)
+        else:
+            values = minimise_distance(*problem)
+        cautions = tuple(
+            f"MaximaCopula stopped at the bound {name}={value:g}; try another family."
+            for (name, span), value in zip(freedom.ranges.items(), values, strict=True)
+            if value in span.searched
+        )
+        return replace(freedom.estimate_at(values), cautions=cautions)

@@ -1,0 +1,160 @@
+"""Reflection and transposition of any copula."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from skcopula import _validation as check
+from skcopula._estimate import Effort, Estimate, Freedom
+from skcopula._laws.core import CopulaLaw
+from skcopula._laws.reflected import reflect
+from skcopula._numerics.points import UnitPoints
+from skcopula._typing import Floats, Integers, Mask
+from skcopula.base import BaseCopula
+from skcopula.constructions._composite import CompositeCopula, joint_freedom, refit_part
+
+
+class _Symmetry(CompositeCopula):
+    """A copula seen through a symmetry of the cube, which a fit undoes on the data."""
+
+    @abstractmethod
+    def _apply(self, law: CopulaLaw) -> CopulaLaw:
+        """Return the image of the part's law."""
+
+    @abstractmethod
+    def _undo(self, points: UnitPoints) -> UnitPoints:
+        """Return the points as the part sees them."""
+
+    def _given_law(self, dim: int) -> CopulaLaw | None:
+        laws = self._known_laws(dim)
+        return self._apply(laws[0]) if laws else None
+
+    def _around(self, parts: Sequence[Estimate], _: object = None) -> Estimate:
+        return self._assemble(self._apply(parts[0].law), parts)
+
+    def _estimate_unrotated(
+        self, points: UnitPoints, weights: Floats, effort: Effort
+    ) -> Estimate:
+        (earlier,) = effort.start_parts or (None,)
+        part = refit_part(self.copula, earlier, self._undo(points), weights, effort)
+        return self._around([part])
+
+    def _unrotated_freedom(self, estimate: Estimate) -> Freedom | None:
+        return joint_freedom(estimate.parts, {}, self._around)
+
+
+class ReflectedCopula(_Symmetry):
+    """Any copula, with U replaced by 1 − U in some of its columns.
+
+    Parameters
+    ----------
+    copula : copula
+        The copula to reflect. ``fit`` estimates what it leaves free.
+    columns : int or sequence of int, optional
+        The positions to reflect. By default all, which gives the survival copula.
+    dim : int, optional
+        Number of columns. By default that of ``copula``, the data or the points.
+    margins : {"empirical", "uniform"}, default="empirical"
+        Whether ``fit`` gets raw data or points of the unit cube.
+
+    Attributes
+    ----------
+    copula_ : copula
+        The fitted copula before reflection, on the unit cube.
+
+    Examples
+    --------
+    >>> from skcopula import ClaytonCopula, ReflectedCopula
+    >>> ReflectedCopula(ClaytonCopula(2, dim=3), columns=[2]).kendall_tau()[0]
+    array([ 1. ,  0.5, -0.5])
+    """
+
+    def __init__(
+        self,
+        copula: BaseCopula,
+        columns: int | Sequence[int] | None = None,
+        *,
+        dim: int | None = None,
+        margins: str = "empirical",
+    ) -> None:
+        self.copula = copula
+        self.columns = columns
+        self.dim = dim
+        self.margins = margins
+
+    def _flags(self, dim: int) -> Mask:
+        if self.columns is None:
+            return np.ones(dim, dtype=bool)
+        return np.isin(
+            np.arange(dim), check.check_positions("columns", self.columns, dim)
+        )
+
+    def _check_parameters(self, dim: int) -> None:
+        super()._check_parameters(dim)
+        self._flags(dim)
+
+    def _apply(self, law: CopulaLaw) -> CopulaLaw:
+        return reflect(law, self._flags(law.dim))
+
+    def _undo(self, points: UnitPoints) -> UnitPoints:
+        return points.reflect(self._flags(points.shape[1]))
+
+
+class TransposedCopula(_Symmetry):
+    """Any copula, with its columns in another order.
+
+    Parameters
+    ----------
+    copula : copula
+        The copula to transpose. ``fit`` estimates what it leaves free.
+    order : sequence of int, optional
+        Column j is column ``order[j]`` of ``copula``. By default they are reversed, so
+        that C(u, v) becomes C(v, u).
+    dim : int, optional
+        Number of columns. By default that of ``copula``, the data or the points.
+    margins : {"empirical", "uniform"}, default="empirical"
+        Whether ``fit`` gets raw data or points of the unit cube.
+
+    Attributes
+    ----------
+    copula_ : copula
+        The fitted copula in its own order, on the unit cube.
+
+    Examples
+    --------
+    >>> from skcopula import CyclicShiftCopula, TransposedCopula
+    >>> TransposedCopula(CyclicShiftCopula(0.25)).conditional_ppf([[0.5, 0.5]]).round(9)
+    array([0.25])
+    """
+
+    def __init__(
+        self,
+        copula: BaseCopula,
+        order: Sequence[int] | None = None,
+        *,
+        dim: int | None = None,
+        margins: str = "empirical",
+    ) -> None:
+        self.copula = copula
+        self.order = order
+        self.dim = dim
+        self.margins = margins
+
+    def _permutation(self, dim: int) -> Integers:
+        if self.order is None:
+            return np.arange(dim)[::-1]
+        order = check.check_positions("order", self.order, dim)
+        if len(order) != dim:
+            raise ValueError(f"order must list all {dim} columns; got {self.order!r}.")
+        return order
+
+    def _check_parameters(self, dim: int) -> None:
+        super()._check_parameters(dim)
+        self._permutation(dim)
+
+    def _apply(self, law: CopulaLaw) -> CopulaLaw:
+        return law.marginal(self._permutation(law.dim))
+
+    def _undo(self, points: UnitPoints) -> UnitPoints:
+        return points.take(columns=self._permutation(points.shape[1]).argsort())

@@ -1,0 +1,206 @@
+"""A vine of pyvinecopulib, seen as a law."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import integrate, special, stats
+
+from skcopula._laws.atoms import AtomLaw
+from skcopula._laws.core import CopulaLaw, PairValue
+from skcopula._numerics.blocks import row_blocks
+from skcopula._numerics.logspace import log_or_minus_inf
+from skcopula._numerics.points import UnitPoints, inside_unit_interval
+from skcopula._numerics.quadrature import sobol_scores
+from skcopula._typing import Floats, Integers, Mask
+
+# pyvinecopulib holds its arguments within 1e-10 of the faces, which is this score.
+_GRID = np.linspace(-6.36, 6.36, 1025)
+_METROPOLIS_STEPS = 60
+
+
+def engine() -> Any:
+    """Import pyvinecopulib, or say how to get it."""
+    try:
+        import pyvinecopulib
+    except ImportError as error:
+        raise ImportError(
+            "VineCopula needs pyvinecopulib, which needs Python 3.11. Install it with: "
+            'pip install "pyvinecopulib>=1.0"'
+        ) from error
+    return pyvinecopulib
+
+
+@lru_cache(maxsize=16)
+def _parse(text: str) -> Any:
+    return engine().Vinecop.from_json(text)
+
+
+@lru_cache(maxsize=4)
+def _fixed_draws(text: str) -> Floats:
+    """Return Sobol draws, which stand for the vine where it has no formula."""
+    vine = _parse(text)
+    return vine.inverse_rosenblatt(special.ndtr(sobol_scores(vine.dim, 2**16)))
+
+
+@dataclass(frozen=True)
+class VineLaw(CopulaLaw):
+    """The vine with this JSON text; column j is the vine's column ``order[j]``."""
+
+    text: str
+    order: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dim", len(self.order))
+
+    @property
+    def _pair(self) -> Any:
+        """For two columns, the one pair copula with its arguments in this order."""
+        (edge,) = _parse(self.text).get_trees()[0]
+        is_ordered = edge["conditioned"][0] == self.order[0] + 1
+        return edge["pair_copula"] if is_ordered else edge["pair_copula"].flip()
+
+    @cached_property
+    def _atoms(self) -> AtomLaw:
+        draws = _fixed_draws(self.text)
+        return AtomLaw(draws[:, self.order], np.ones(len(draws)))
+
+    def _call(self, method: str, U: Floats) -> Floats:
+        return getattr(_parse(self.text), method)(U[:, np.argsort(self.order)])
+
+    def logpdf(self, points: UnitPoints) -> Floats:
+        return self._call("logpdf", points.lower) if points.shape[0] else np.empty(0)
+
+    def logcdf(self, points: UnitPoints) -> Floats:
+        if self.dim > 2:
+            return self._atoms.logcdf(points)
+        return log_or_minus_inf(np.maximum(self._pair.cdf(points.lower), 0.0))
+
+    def orthant(self, points: UnitPoints, above: Mask) -> Floats:
+        if self.dim > 2:
+            return self._atoms.orthant(points, above)
+        return super().orthant(points, above)
+
+    def box(self, lower: Floats, upper: Floats) -> Floats:
+        if self.dim > 2:
+            return self._atoms.box(lower, upper)
+        return super().box(lower, upper)
+
+    def marginal(self, columns: Integers) -> CopulaLaw:
+        if len(columns) < self.dim:
+            return self._atoms.marginal(columns)
+        return replace(self, order=tuple(self.order[column] for column in columns))
+
+    def _last_levels(self, given: Floats) -> Floats:
+        """Integrate the density along the last column; one row of levels a point."""
+        U = np.column_stack(
+            [given.repeat(len(_GRID), axis=0), np.tile(special.ndtr(_GRID), len(given))]
+        )
+        logs = self._call("logpdf", U).reshape(len(given), -1) - _GRID**2 / 2
+        heights = np.exp(logs - logs.max(axis=1, keepdims=True))
+        totals = integrate.cumulative_trapezoid(heights, axis=1, initial=0)
+        return totals / totals[:, -1:]
+
+    def conditional_score(self, points: UnitPoints) -> Floats:
+        if self.dim == 2:
+            return special.ndtri(self._pair.hfunc1(points.lower))
+        levels = [
+            np.interp(last, _GRID, curve)
+            for rows in row_blocks(points.shape[0], len(_GRID))
+            for last, curve in zip(
+                points.scores[rows, -1],
+                self._last_levels(points.lower[rows, :-1]),
+                strict=True,
+            )
+        ]
+        return special.ndtri(levels)
+
+    def conditional_quantile(self, given: UnitPoints, levels: Floats) -> Floats:
+        chances = special.ndtr(levels)
+        if self.dim == 2:
+            quantiles = self._pair.hinv1(np.column_stack([given.lower, chances]))
+            return special.ndtri(inside_unit_interval(quantiles))
+        # Rows that are given the same values share one integration.
+        distinct, index = np.unique(given.lower, axis=0, return_inverse=True)
+        result = np.empty(len(levels))
+        for rows in row_blocks(len(distinct), len(_GRID)):
+            for row, curve in enumerate(self._last_levels(distinct[rows]), rows.start):
+                own = index.ravel() == row
+                result[own] = np.interp(chances[own], curve, _GRID)
+        return result
+
+    def _transform(self, method: str, U: Floats) -> Floats:
+        return special.ndtri(inside_unit_interval(self._call(method, U)[:, self.order]))
+
+    def rosenblatt(self, points: UnitPoints) -> Floats:
+        if self.dim == 2:
+            return super().rosenblatt(points)
+        return self._transform("rosenblatt", points.lower)
+
+    def inverse_rosenblatt(self, levels: Floats) -> Floats:
+        if self.dim == 2:
+            return super().inverse_rosenblatt(levels)
+        return self._transform("inverse_rosenblatt", special.ndtr(levels))
+
+    def draw_given(
+        self,
+        columns: Integers,
+        given: UnitPoints,
+        levels: Floats,
+        rng: np.random.Generator,
+    ) -> Floats:
+        if len(columns) in (0, self.dim - 1):
+            return super().draw_given(columns, given, levels, rng)
+        free = np.delete(np.arange(self.dim), columns)
+        U = np.empty((len(levels), self.dim))
+        U[:, columns], U[:, free] = given.lower, special.ndtr(levels)
+        try:
+            return self._exactly_given(U, columns)
+        except RuntimeError:  # no order of this vine draws these columns first
+            return self._metropolis(special.ndtri(inside_unit_interval(U)), free, rng)
+
+    def _exactly_given(self, U: Floats, columns: Integers) -> Floats:
+        vine, inward = _parse(self.text), np.argsort(self.order)
+        first = {"conditioning_set": [self.order[column] + 1 for column in columns]}
+        U[:, columns] = vine.rosenblatt(U[:, inward], **first)[:, self.order][
+            :, columns
+        ]
+        draws = vine.inverse_rosenblatt(U[:, inward], **first)[:, self.order]
+        return special.ndtri(inside_unit_interval(draws))
+
+    def _metropolis(
+        self, scores: Floats, free: Integers, rng: np.random.Generator
+    ) -> Floats:
+        """Run one chain a row, on proposals near the vine's Gaussian conditional."""
+        precision = np.linalg.inv(np.corrcoef(special.ndtri(self._atoms.atoms).T))
+        spread = np.linalg.inv(precision[np.ix_(free, free)])
+        scores[:, free] = 0.0
+        centres = -scores @ precision[:, free] @ spread
+        proposals = stats.multivariate_t(shape=spread, df=4)
+        best = np.full(len(scores), -np.inf)
+        for _ in range(_METROPOLIS_STEPS * len(free)):
+            steps = proposals.rvs(len(scores), rng).reshape(centres.shape)
+            trial = scores.copy()
+            trial[:, free] = centres + steps
+            merit = self._call("logpdf", special.ndtr(trial)) - proposals.logpdf(steps)
+            merit -= (trial[:, free] ** 2).sum(axis=1) / 2
+            taken = merit + rng.standard_exponential(len(scores)) > best
+            scores[taken], best[taken] = trial[taken], merit[taken]
+        return scores
+
+    def kendall_tau(self) -> PairValue:
+        return float(self._pair.tau) if self.dim == 2 else self._atoms.kendall_tau()
+
+    def spearman_rho(self) -> PairValue:
+        return super().spearman_rho() if self.dim == 2 else self._atoms.spearman_rho()
+
+    def tail_dependence(self) -> tuple[PairValue, PairValue]:
+        if self.dim > 2:
+            return self._atoms.tail_dependence()
+        return float(self._pair.taildep[0, 0]), float(self._pair.taildep[1, 1])
+
+    def cross_tail_dependence(self) -> tuple[PairValue, PairValue]:
+        return float(self._pair.taildep[1, 0]), float(self._pair.taildep[0, 1])

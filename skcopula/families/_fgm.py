@@ -1,0 +1,67 @@
+"""The Farlie–Gumbel–Morgenstern copula."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from skcopula._laws.pair import PairLaw
+from skcopula._numerics.logspace import log_or_minus_inf
+from skcopula._numerics.points import UnitPoints, scores_from_log_tails
+from skcopula._numerics.ranges import Range
+from skcopula._typing import Floats
+from skcopula.families._one_parameter import OneParameterCopula
+
+
+@dataclass(frozen=True)
+class _FGMLaw(PairLaw):
+    theta: float
+
+    def _log_mix(self, agreeing: Floats, opposed: Floats) -> Floats:
+        """Return log(1 + θ·(agreeing − opposed)) for terms that sum to one."""
+        side = agreeing if self.theta > 0 else opposed
+        return log_or_minus_inf(1 - abs(self.theta) + 2 * abs(self.theta) * side)
+
+    def logpdf(self, points: UnitPoints) -> Floats:
+        (u, v), (not_u, not_v) = points.lower.T, points.upper.T
+        return self._log_mix(u * v + not_u * not_v, u * not_v + not_u * v)
+
+    def logcdf(self, points: UnitPoints) -> Floats:
+        with np.errstate(divide="ignore"):
+            excess = np.log1p(self.theta * points.upper.prod(axis=1))
+        return points.log_lower.sum(axis=1) + excess
+
+    def conditional_score(self, points: UnitPoints) -> Floats:
+        tilt = self.theta * (points.upper[:, 0] - points.lower[:, 0])
+        return scores_from_log_tails(
+            points.log_lower[:, 1] + log_or_minus_inf(1 + tilt * points.upper[:, 1]),
+            points.log_upper[:, 1] + log_or_minus_inf(1 - tilt * points.lower[:, 1]),
+        )
+
+    def kendall_tau(self) -> float:
+        return 2 * self.theta / 9
+
+    def spearman_rho(self) -> float:
+        return self.theta / 3
+
+    def tail_dependence(self) -> tuple[float, float]:
+        return 0.0, 0.0
+
+
+class FGMCopula(OneParameterCopula):
+    """Farlie–Gumbel–Morgenstern copula of two columns: weak dependence of either sign.
+
+    θ is from −1 to 1, where 0 is independence, and τ = 2θ/9.
+
+    The copula is ``C(u, v) = u * v * (1 + theta * (1 - u) * (1 - v))``.
+
+    Examples
+    --------
+    >>> from skcopula import FGMCopula
+    >>> FGMCopula(theta=0.75).spearman_rho()
+    0.25
+    """
+
+    _law_type = _FGMLaw
+    _ranges: ClassVar = {"theta": Range((-1, 1), independence=0)}
+    _pairs_only = True

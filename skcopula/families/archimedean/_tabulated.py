@@ -1,0 +1,110 @@
+"""The law of a user's generator, which is differentiated and inverted by a table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from skcopula._laws.probing import ProbedTails
+from skcopula._numerics.curves import RisingCurve
+from skcopula._numerics.logspace import log1mexp, log_or_minus_inf, softplus
+from skcopula._numerics.points import UnitPoints
+from skcopula._typing import Floats
+from skcopula.families._user_function import UserFunction
+from skcopula.families.archimedean._core import ArchimedeanLaw
+
+# Logits of u. Beyond the last, 1 − u has too few digits for a second derivative.
+_LOGITS = 2 * np.sinh(np.arange(-6.5, 2.8, 0.0125))
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedLaw(ProbedTails, ArchimedeanLaw):
+    """Holds g = −log φ against logit(u), or g = −logit(φ/φ(0)) if φ(0) is finite.
+
+    Either curve runs out in nearly straight lines, which carry the law beyond the
+    values for which the user's function keeps its digits.
+    """
+
+    curve: RisingCurve
+    log_at_zero: float
+
+    @classmethod
+    def of(cls, generator: UserFunction) -> TabulatedLaw:
+        """Tabulate a generator, and refuse a function that is none."""
+        ends = np.array([0.0, 1.0])
+        at_zero, at_one = generator.unchecked(ends)
+        generator.require([at_zero > 0, abs(at_one) < 1e-12], ends, "fall to 0 at 1")
+        u = special.expit(_LOGITS)
+        values = generator(u)
+        generator.require(values >= 0, u, "fall to 0 at 1")
+        usable = (values > 1e-300) & (values < min(1e300, at_zero * (1 - 1e-7)))
+        generator.require([usable.sum() > 50], ends, "stay within the range of floats")
+        u, values = u[usable], values[usable]
+        heights = np.log1p(-values / at_zero) - np.log(values)
+        generator.require(np.diff(heights) > 0, u[1:], "be strictly decreasing")
+        logits = special.logit(u)
+        inner = abs(logits) < 9
+        # Half the knots foretell the others, unless there is a kink.
+        misses = abs(RisingCurve(logits[::2], heights[::2])(logits) - heights)
+        misses, at = misses[inner][2:-2], u[inner][2:-2]
+        generator.require(misses < max(misses.max(), 1e-5), at, "be smooth")
+        scale = np.log(at_zero) if at_zero < np.inf else 0.0
+        law = cls(2, RisingCurve(logits, heights + scale), float(np.log(at_zero)))
+        generator.require(law._bend(logits[inner]) > -1e-4, u[inner], "be convex")
+        return law
+
+    @property
+    def _is_strict(self) -> bool:
+        return self.log_at_zero == np.inf
+
+    def _log_phi(self, logits: Floats) -> tuple[Floats, Floats]:
+        """Return log φ, and the logarithm of the size of its slope by the logit."""
+        heights, log_slopes = self.curve(logits), np.log(self.curve(logits, 1))
+        if self._is_strict:
+            return -heights, log_slopes
+        return self.log_at_zero - softplus(heights), log_slopes - softplus(-heights)
+
+    def _bend(self, logits: Floats) -> Floats:
+        """Return −u·(1 − u)·φ″/φ′."""
+        slopes = self.curve(logits, 1)
+        share = 1.0 if self._is_strict else np.tanh(self.curve(logits) / 2)
+        return share * slopes - self.curve(logits, 2) / slopes - np.tanh(logits / 2)
+
+    def _log_slope(self, logits: Floats) -> Floats:
+        return sum(self._log_phi(logits)) + softplus(logits) + softplus(-logits)
+
+    def singular_mass(self) -> float:
+        # The mass is φ(0)/|φ′(0)|, and that slope is finite only if g rises like logit.
+        edge = np.array([self.curve.first_knot])
+        if self._is_strict or self.curve(edge, 1)[0] < 0.999:
+            return 0.0
+        mass = np.exp(self.log_at_zero - self._log_slope(edge)[0])
+        return float(min(mass.round(5), 1.0))
+
+    def log_generator(self, points: UnitPoints) -> Floats:
+        return self._log_phi(points.log_lower - points.log_upper)[0]
+
+    def log_generator_slope(self, points: UnitPoints) -> Floats:
+        return self._log_slope(points.log_lower - points.log_upper)
+
+    def log_inverse(self, log_t: Floats, order: int) -> Floats:
+        heights, inside = -log_t, log_t <= self.log_at_zero
+        if not self._is_strict:
+            log_share = np.minimum(log_t - self.log_at_zero, -1e-300)
+            heights = log1mexp(log_share) - log_share
+        logits = self.curve.inverse(heights)
+        if order == 0:
+            return np.where(inside, -softplus(-logits), -np.inf)
+        result = -order * self._log_slope(logits)
+        if order == 2:
+            # Rounding error decides a bend this small.
+            result += log_or_minus_inf(np.maximum(self._bend(logits), 1e-12))
+            result += softplus(logits) + softplus(-logits)
+        return np.where(inside, result, -np.inf)
+
+    def spearman_rho(self) -> float:
+        if self._is_strict:
+            return float(super().spearman_rho())
+        return self.rho_from_quantiles()

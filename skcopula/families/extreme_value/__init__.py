@@ -1,0 +1,1 @@
+"""Extreme-value families, which share one core built on their Pickands functions."""

@@ -1,0 +1,79 @@
+"""Everything that follows from a stable tail dependence function ℓ.
+
+With x = −log u and y = −log v, the copula is exp(−ℓ(x, y)), and the Pickands function
+is A(t) = ℓ(1 − t, t). A family states how far ℓ falls short of x + y, and the
+logarithms of its derivatives.
+"""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from skcopula._laws.pair import PairLaw
+from skcopula._numerics.points import UnitPoints
+from skcopula._numerics.quadrature import tanh_sinh_rule
+from skcopula._typing import Floats
+
+
+class TailTerms(NamedTuple):
+    """x + y − ℓ, and the logarithms of ∂ℓ/∂x, ∂ℓ/∂y and −∂²ℓ/∂x∂y."""
+
+    deficit: Floats
+    log_by_x: Floats
+    log_by_y: Floats
+    log_mixed: Floats
+
+
+class ExtremeValueLaw(PairLaw):
+    """The law of a stable tail dependence function."""
+
+    @abstractmethod
+    def terms(self, log_x: Floats, log_y: Floats) -> TailTerms:
+        """Return ℓ and its derivatives."""
+
+    def bends(self) -> Floats:
+        """Return the values of t at which A may turn sharply, in rising order."""
+        return np.array([0.5])
+
+    def logcdf(self, points: UnitPoints) -> Floats:
+        return points.log_lower.sum(axis=1) + self.terms(*points.log_neg_log.T).deficit
+
+    def logpdf(self, points: UnitPoints) -> Floats:
+        deficit, log_by_x, log_by_y, log_mixed = self.terms(*points.log_neg_log.T)
+        return deficit + np.logaddexp(log_by_x + log_by_y, log_mixed)
+
+    def conditional_score(self, points: UnitPoints) -> Floats:
+        terms = self.terms(*points.log_neg_log.T)
+        log_level = terms.deficit + points.log_lower[:, 1] + terms.log_by_x
+        return special.ndtri_exp(np.minimum(log_level, 0.0))
+
+    def reverse_score(self, points: UnitPoints) -> Floats:
+        terms = self.terms(*points.log_neg_log.T)
+        log_level = terms.deficit + points.log_lower[:, 0] + terms.log_by_y
+        return special.ndtri_exp(np.minimum(log_level, 0.0))
+
+    def _along_pickands(self) -> tuple[TailTerms, Floats, Floats]:
+        """Return the terms at (1 − t, t), with nodes t and weights to integrate them."""
+        nodes, weights = tanh_sinh_rule(1 / 32)
+        edges = np.array([0.0, *self.bends(), 1.0])
+        widths = np.diff(edges)[:, None]
+        t = np.clip(edges[:-1, None] + widths * nodes, 1e-300, 1 - 1e-16).ravel()
+        return self.terms(np.log1p(-t), np.log(t)), t, (widths * weights).ravel()
+
+    def kendall_tau(self) -> float:
+        terms, _, weights = self._along_pickands()
+        log_ratio = terms.log_by_x + terms.log_by_y - 2 * np.log1p(-terms.deficit)
+        return float(-weights @ np.expm1(log_ratio))
+
+    def spearman_rho(self) -> float:
+        terms, _, weights = self._along_pickands()
+        return float(3 * weights @ np.expm1(-2 * np.log1p(-terms.deficit / 2)))
+
+    def kendall_distribution(self, levels: Floats) -> Floats:
+        return levels * (1 - (1 - self.kendall_tau()) * np.log(levels))
+
+    def tail_dependence(self) -> tuple[float, float]:
+        upper = float(self.terms(np.zeros(1), np.zeros(1)).deficit[0])
+        return float(upper > 1 - 1e-12), upper

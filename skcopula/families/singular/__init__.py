@@ -1,0 +1,1 @@
+"""Families that put some of their mass on curves."""

@@ -1,0 +1,1 @@
+"""Copulas estimated without a family. Import them from :mod:`skcopula`."""

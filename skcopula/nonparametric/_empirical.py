@@ -1,0 +1,45 @@
+"""The empirical copula."""
+
+from skcopula._estimate import Effort, Estimate
+from skcopula._laws.atoms import AtomLaw
+from skcopula._numerics.points import UnitPoints, merge_points
+from skcopula._typing import Floats
+from skcopula.base import BaseCopula
+
+
+class EmpiricalCopula(BaseCopula):
+    """The share of the training rows whose ranks are all at most those of a point.
+
+    It is a step function, with margins that are uniform only to 1/n. It has no density
+    and no conditional distributions, and its draws are training rows. Its measures are
+    those of the sample, with tail dependence read off the outermost √n rows.
+
+    Parameters
+    ----------
+    margins : {"empirical", "uniform"}, default="empirical"
+        Whether ``fit`` gets raw data, which it turns into mid-ranks over n + 1, or
+        points of the unit cube, which it takes as they are.
+
+    Attributes
+    ----------
+    n_parameters_ : int
+        Number of distinct rows.
+
+    Examples
+    --------
+    >>> from skcopula import EmpiricalCopula
+    >>> EmpiricalCopula().fit([[1, 10], [2, 30], [3, 20], [4, 40]]).cdf([[0.6, 0.5]])
+    array([0.5])
+    """
+
+    def __init__(self, *, margins: str = "empirical") -> None:
+        self.margins = margins
+
+    def _has_density(self) -> bool:
+        return False
+
+    def _estimate_unrotated(
+        self, points: UnitPoints, weights: Floats, effort: Effort
+    ) -> Estimate:
+        points, weights = merge_points(points, weights)
+        return Estimate(AtomLaw(points.lower, weights), len(weights), self)

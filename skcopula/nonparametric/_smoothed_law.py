@@ -1,0 +1,221 @@
+"""The law in which each row's ranks are spread by a kernel, in every column alike.
+
+A row stands for the whole span of ranks that it shares with its ties. Those spans tile
+each column, so the result is a copula for any ties, weights and order. Only occupied
+cells are kept, never a grid of all m^d.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse, special
+
+from skcopula._laws.core import CopulaLaw, PairValue
+from skcopula._numerics.blocks import row_blocks
+from skcopula._numerics.logspace import log_or_minus_inf, logsumexp
+from skcopula._numerics.points import (
+    EDGE_SCORE,
+    ScorePoints,
+    UniformPoints,
+    UnitPoints,
+    inside_unit_interval,
+)
+from skcopula._numerics.ranks import rank_spans
+from skcopula._numerics.solvers import invert_increasing
+from skcopula._typing import Floats, Integers, Mask
+from skcopula.nonparametric._kernels import BetaKernel, FlatKernel
+
+
+def _overlaps(
+    starts: Floats, ends: Floats, order: int
+) -> tuple[sparse.sparray, Integers]:
+    """Return each distinct span's share of each cell, and the span of each row."""
+    spans, index = np.unique(starts + 1j * ends, return_inverse=True)
+    first = np.floor(spans.real).astype(np.intp)
+    counts = np.ceil(spans.imag).astype(np.intp) - first
+    owners = np.arange(len(spans)).repeat(counts)
+    cells = np.arange(counts.sum()) + (first - counts.cumsum() + counts)[owners]
+    low, high = spans.real[owners], spans.imag[owners]
+    shares = (np.minimum(high, cells + 1) - np.maximum(low, cells)) / (high - low)
+    return sparse.csr_array((shares, (owners, cells)), shape=(len(spans), order)), index
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothedLaw(CopulaLaw):
+    """Boxes with these shares of the mass; their sides are measured in cells."""
+
+    kernel: FlatKernel | BetaKernel
+    starts: Floats
+    ends: Floats
+    shares: Floats
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dim", self.starts.shape[1])
+
+    @classmethod
+    def of(
+        cls, kernel: FlatKernel | BetaKernel, rows: Floats, weights: Floats
+    ) -> SmoothedLaw:
+        """Return the law of weighted rows, of which only the ranks matter."""
+        # Rounding puts an edge that should be a whole number of cells on it.
+        starts, ends = (
+            (kernel.order * side).round(9) for side in rank_spans(rows, weights)
+        )
+        cells = np.minimum(np.floor(starts), kernel.order - 1)
+        within = ends <= cells + 1
+        sides = np.hstack(
+            [np.where(within, cells, starts), np.where(within, cells + 1, ends)]
+        )
+        boxes, index = np.unique(sides, axis=0, return_inverse=True)
+        shares = np.bincount(index.ravel(), weights) / weights.sum()
+        return cls(kernel, boxes[:, : rows.shape[1]], boxes[:, rows.shape[1] :], shares)
+
+    def with_floor(self, share: float) -> SmoothedLaw:
+        """Return the law with a share of independence, which no row finds impossible."""
+        return replace(
+            self,
+            starts=np.vstack([self.starts, np.zeros(self.dim)]),
+            ends=np.vstack([self.ends, np.full(self.dim, self.kernel.order)]),
+            shares=np.append((1 - share) * self.shares, share),
+        )
+
+    @cached_property
+    def _columns(self) -> list[tuple[sparse.sparray, Integers]]:
+        sides = zip(self.starts.T, self.ends.T, strict=True)
+        return [_overlaps(starts, ends, self.kernel.order) for starts, ends in sides]
+
+    def _in_blocks(self, n_points: int, function: Callable[[slice], Floats]) -> Floats:
+        size = max(len(self.shares), self.kernel.order)
+        return np.concatenate(
+            [function(rows) for rows in row_blocks(n_points, size)] or [np.empty(0)]
+        )
+
+    def _log_terms(self, points: UnitPoints) -> Floats:
+        """Return log(share·density) of each box in the leading columns, at each point."""
+        terms = np.log(self.shares)[:, None]
+        for column, (overlaps, index) in enumerate(self._columns[: points.shape[1]]):
+            densities = overlaps @ self.kernel.pdf(points.take(columns=[column]))
+            terms = terms + log_or_minus_inf(densities)[index]
+        return terms
+
+    def logpdf(self, points: UnitPoints) -> Floats:
+        return self._in_blocks(
+            points.shape[0],
+            lambda rows: logsumexp(self._log_terms(points.take(rows)), axis=0),
+        )
+
+    def _probability(
+        self, n_points: int, table: Callable[[slice, int], Floats]
+    ) -> Floats:
+        """Return the probability of a box, from ``table(rows, column)`` for each cell."""
+
+        def of_block(rows: slice) -> Floats:
+            product = 1.0
+            for column, (overlaps, index) in enumerate(self._columns):
+                product = product * (overlaps @ table(rows, column))[index]
+            return self.shares @ product
+
+        return self._in_blocks(n_points, of_block)
+
+    def orthant(self, points: UnitPoints, above: Mask) -> Floats:
+        sides = points.reflect(above)
+        # The kernels are symmetric: a reflection only reverses the cells.
+        return self._probability(
+            points.shape[0],
+            lambda rows, j: self.kernel.cdf(sides.take(rows, [j]))[
+                :: -1 if above[j] else 1
+            ],
+        )
+
+    def logcdf(self, points: UnitPoints) -> Floats:
+        return log_or_minus_inf(self.orthant(points, np.zeros(self.dim, dtype=bool)))
+
+    def box(self, lower: Floats, upper: Floats) -> Floats:
+        low, high = (UniformPoints(inside_unit_interval(c)) for c in (lower, upper))
+        cdf = self.kernel.cdf
+        return self._probability(
+            len(lower),
+            lambda rows, j: cdf(high.take(rows, [j])) - cdf(low.take(rows, [j])),
+        )
+
+    def marginal(self, columns: Integers) -> CopulaLaw:
+        if np.array_equal(columns, np.arange(self.dim)):
+            return self
+        return replace(self, starts=self.starts[:, columns], ends=self.ends[:, columns])
+
+    def _last_cells(self, given: UnitPoints) -> Floats:
+        """Return the chance of each cell of the last column, at each given point."""
+        terms = self._log_terms(given)
+        # Given values that never occur together say nothing of the last column.
+        terms = np.where(
+            np.isfinite(terms.max(axis=0)), terms, np.log(self.shares)[:, None]
+        )
+        overlaps, index = self._columns[-1]
+        by_span = sparse.csr_array(
+            (np.ones(len(index)), (index, np.arange(len(index))))
+        )
+        return overlaps.T @ (by_span @ np.exp(terms - logsumexp(terms, axis=0)))
+
+    def _score_of(self, chances: Floats, last: UnitPoints) -> Floats:
+        return special.ndtri(
+            np.minimum((chances * self.kernel.cdf(last)).sum(axis=0), 1.0)
+        )
+
+    def conditional_score(self, points: UnitPoints) -> Floats:
+        return self._in_blocks(
+            points.shape[0],
+            lambda rows: self._score_of(
+                self._last_cells(points.take(rows, slice(-1))), points.take(rows, [-1])
+            ),
+        )
+
+    def conditional_quantile(self, given: UnitPoints, levels: Floats) -> Floats:
+        def of_block(rows: slice) -> Floats:
+            chances = self._last_cells(given.take(rows))
+            return invert_increasing(
+                lambda at, i: self._score_of(chances[:, i], ScorePoints(at[:, None])),
+                levels[rows],
+                -EDGE_SCORE,
+                EDGE_SCORE,
+                resolution=1e-12,
+            )
+
+        return self._in_blocks(len(levels), of_block)
+
+    def draw(self, size: int, rng: np.random.Generator) -> UnitPoints:
+        boxes = rng.choice(len(self.shares), size, p=self.shares)
+        cells = np.floor(rng.uniform(self.starts[boxes], self.ends[boxes]))
+        draws = self.kernel.draw(np.minimum(cells, self.kernel.order - 1), rng)
+        return UniformPoints(inside_unit_interval(draws))
+
+    def kendall_tau(self) -> PairValue:
+        if self.dim > 2:
+            return super().kendall_tau()
+        (first, first_index), (second, second_index) = self._columns
+        by_spans = sparse.csr_array((self.shares, (first_index, second_index)))
+        return self.kernel.kendall_tau(first, by_spans, second)
+
+    def spearman_rho(self) -> PairValue:
+        means = np.array([(o @ self.kernel.means())[i] - 0.5 for o, i in self._columns])
+        matrix = 12 * (means * self.shares) @ means.T
+        np.fill_diagonal(matrix, 1.0)
+        return float(matrix[0, 1]) if self.dim == 2 else matrix
+
+    def tail_dependence(self) -> tuple[PairValue, PairValue]:
+        return 0.0, 0.0  # the density is bounded
+
+    def effective_parameters(self) -> float:
+        """Return the trace of the smoother: what each box adds to its own density."""
+        some = np.arange(0, len(self.shares), -(-len(self.shares) // 100))
+        centres = (self.starts[some] + self.ends[some]) / (2 * self.kernel.order)
+
+        def own_shares(rows: slice) -> Floats:
+            terms = self._log_terms(UniformPoints(centres[rows]))
+            return np.exp(np.diag(terms[some[rows]]) - logsumexp(terms, axis=0))
+
+        own = self._in_blocks(len(some), own_shares)
+        return max(float(own.mean() * len(self.shares)) - 1, 0.0)

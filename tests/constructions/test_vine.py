@@ -1,0 +1,86 @@
+"""A vine of Gaussian pairs is a Gaussian copula, which gives every right answer."""
+
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from sklearn.metrics import adjusted_rand_score
+
+import skcopula as sk
+
+pytest.importorskip("pyvinecopulib")
+
+CORR = np.array(
+    [[1, 0.3, 0.7, -0.2], [0.3, 1, 0.5, 0.5], [0.7, 0.5, 1, 0.1], [-0.2, 0.5, 0.1, 1]]
+)
+TRUTH = sk.GaussianCopula(CORR)
+DRAWS = TRUTH.rvs(2**12, random_state=0, qmc=True)
+
+
+@pytest.fixture(scope="module")
+def vine():
+    return sk.VineCopula(["gaussian"], margins="uniform").fit(DRAWS)
+
+
+def test_probabilities_and_measures(vine):
+    points = DRAWS[:8]
+    assert_allclose(vine.logpdf(points), vine.vine_.logpdf(points))
+    assert_allclose(vine.logpdf(points), TRUTH.logpdf(points), atol=0.02)
+    assert_allclose(vine.cdf(points), TRUTH.cdf(points), atol=2e-3)
+    assert_allclose(vine.sf(points), TRUTH.sf(points), atol=2e-3)
+    assert vine.cdf([0.4, 1, 0.6, 1]) == pytest.approx(
+        sk.GaussianCopula(0.7).cdf([0.4, 0.6]), abs=2e-3
+    )
+    assert_allclose(vine.kendall_tau(), TRUTH.kendall_tau(), atol=3e-3)
+    for column in (0, 3):
+        for method in ("conditional_cdf", "conditional_ppf"):
+            ours, exact = (
+                getattr(c, method)(points, column=column) for c in (vine, TRUTH)
+            )
+            assert_allclose(ours, exact, atol=4e-3)
+
+
+def test_rosenblatt_follows_the_vines_order(vine):
+    order, levels = vine.order_, vine.rosenblatt(DRAWS[:50])
+    known = sk.GaussianCopula(CORR[np.ix_(order, order)]).rosenblatt(DRAWS[:50, order])
+    assert_allclose(levels[:, order], known, atol=4e-3)
+    assert_allclose(vine.inverse_rosenblatt(levels), DRAWS[:50], atol=1e-9)
+
+
+# The last pair of columns is no link of the vine, so it needs the Metropolis sampler.
+@pytest.mark.parametrize(
+    "given", [{2: 0.9}, {0: 0.2, 1: 0.7, 3: 0.4}, {0: 0.9, 3: 0.8}]
+)
+def test_conditional_draws(vine, given):
+    ours, exact = (c.rvs(2**11, 0, given=given, qmc=True) for c in (vine, TRUTH))
+    ours, exact = stats.norm.ppf(ours), stats.norm.ppf(exact)
+    assert_allclose(ours.mean(axis=0), exact.mean(axis=0), atol=0.05)
+    assert_allclose(np.cov(ours.T), np.cov(exact.T), atol=0.06)
+
+
+def test_weights_count_rows():
+    X, weights = DRAWS[:150], np.resize([2, 1, 0, 1], 150)
+    model = sk.VineCopula(["gaussian", "frank"])
+    repeated = model.fit(X.repeat(weights, axis=0)).score_samples(X)
+    assert_allclose(model.fit(X, sample_weight=weights).score_samples(X), repeated)
+    both = np.vstack([sk.FrankCopula(theta).rvs(300, 0) for theta in (8, -8)])
+    fitted = model.fit(both, sample_weight=np.repeat([0.01, 2.5], 300))
+    assert fitted.kendall_tau() < -0.55
+
+
+def test_vine_mixture():
+    labels = np.arange(300) % 2
+    X = stats.norm.ppf(sk.ClaytonCopula(3, dim=3).rvs(300, 0))
+    X[labels == 1] = X[labels == 1] * [1, -1, 1] + 2
+    copula = sk.VineCopula(["gaussian", "clayton"])
+    mixture = sk.CopulaMixture(copula=copula, margins="norm", tol=1e-3, random_state=0)
+    assert adjusted_rand_score(labels, mixture.fit_predict(X)) > 0.85
+    assert "Clayton" in str(mixture.components_[0].copula_.vine_)
+
+
+def test_without_the_extra_the_error_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyvinecopulib", None)
+    with pytest.raises(ImportError, match=r"pip install .*pyvinecopulib"):
+        sk.VineCopula().fit(DRAWS)

@@ -1,0 +1,42 @@
+"""Lets scikit-learn's checks, whose tables have any width, run on two-column copulas.
+
+The subclass fits the real family to the first two columns, and takes the others to be
+independent. Everything else, validation included, is inherited.
+"""
+
+from dataclasses import dataclass, replace
+
+from skcopula._laws.core import CopulaLaw
+from tests.discovery import COPULAS, is_pairs_only
+
+
+@dataclass(frozen=True)
+class WithIdleColumns(CopulaLaw):
+    pair: CopulaLaw
+    dim: int
+
+    def log_score(self, points):
+        return self.pair.log_score(points.take(columns=[0, 1]))
+
+    logpdf = log_score
+    logcdf = marginal = conditional_score = tail_dependence = None
+
+
+def _subclass(family):
+    def check_parameters(self, dim):
+        family._check_parameters(self, min(dim, 2))
+
+    def estimate(self, points, weights, *effort):
+        pair = family._estimate(self, points.take(columns=[0, 1]), weights, *effort)
+        return replace(pair, law=WithIdleColumns(pair.law, points.shape[1]))
+
+    methods = {"_check_parameters": check_parameters, "_estimate": estimate}
+    return type(family.__name__, (family,), {**methods, "__module__": __name__})
+
+
+# pickle finds a class by its name in its module.
+globals().update({c.__name__: _subclass(c) for c in COPULAS if is_pairs_only(c)})
+
+
+def on_two_columns(copula):
+    return globals()[type(copula).__name__](**copula.get_params(deep=False))
