@@ -1,5 +1,6 @@
 """Copulas as scikit-learn estimators, and clustering built on them."""
 
+from skcopula import inference, measures
 from skcopula.cluster.agglomeration._estimator import CopulaAgglomeration
 from skcopula.cluster.mixture._discriminant import CopulaDiscriminantAnalysis
 from skcopula.cluster.mixture._estimator import CopulaMixture
@@ -15,6 +16,7 @@ from skcopula.constructions._nested import NestedArchimedeanCopula
 from skcopula.constructions._quadratic_sections import QuadraticSectionsCopula
 from skcopula.constructions._symmetries import ReflectedCopula, TransposedCopula
 from skcopula.constructions._vine import VineCopula
+from skcopula.covariates._estimator import CovariateCopula
 from skcopula.families._fgm import FGMCopula
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families._plackett import PlackettCopula
@@ -73,6 +75,7 @@ __all__ = [
     "CopulaMixture",
     "CopulaSelector",
     "CountermonotoneCopula",
+    "CovariateCopula",
     "CuadrasAugeCopula",
     "CyclicShiftCopula",
     "EmpiricalBetaCopula",
@@ -108,4 +111,6 @@ __all__ = [
     "TransposedCopula",
     "VineCopula",
     "check_copula",
+    "inference",
+    "measures",
 ]

@@ -15,6 +15,24 @@ from skcopula._typing import Floats
 
 
 @dataclass(frozen=True, eq=False)
+class Training:
+    """A copy of the weighted rows of a fit, from which errors are computed on demand."""
+
+    rows: Floats
+    weights: Floats
+
+
+def require_training(training: Training | None) -> Training:
+    """Refuse a model that has no rows of its own to compute errors from."""
+    if training is None:
+        raise ValueError(
+            "This model was fitted as a part of another, so it has no errors of its own. "
+            "Ask the whole model, or use inference.bootstrap."
+        )
+    return training
+
+
+@dataclass(frozen=True, eq=False)
 class Estimate:
     """What a copula estimator has learned from points of the unit cube.
 
@@ -30,6 +48,8 @@ class Estimate:
     cautions: tuple[str, ...] = ()
     # For a copula made of copulas, what each of them has learned.
     parts: tuple[Estimate, ...] = ()
+    # Only a user's own call of ``fit`` keeps its points.
+    training: Training | None = None
 
     def parameters(self) -> dict[str, Any]:
         """Return the constructor arguments that would hold this estimate fixed."""

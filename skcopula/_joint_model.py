@@ -116,7 +116,7 @@ class Scored:
         )
 
 
-def _row_gradients(current: Scored, X: Floats) -> Floats:
+def row_gradients(current: Scored, X: Floats) -> Floats:
     """Return each row's gradient by the margins' coordinates, as columns."""
     pulls = current.model.copula.law.score_gradient(current.points)
     blocks = []
@@ -126,7 +126,7 @@ def _row_gradients(current: Scored, X: Floats) -> Floats:
     return np.concatenate(blocks)
 
 
-def _moved(margins: Sequence[Margin], step: Floats) -> list[Margin]:
+def moved_margins(margins: Sequence[Margin], step: Floats) -> list[Margin]:
     """Move every margin that can take its part of a step."""
     result, first = [], 0
     for margin in margins:
@@ -153,7 +153,7 @@ def ascend(
     for _ in range(n_steps):
         # A row on the edge of a copula's support has no gradient.
         with np.errstate(invalid="ignore"):
-            rows = np.nan_to_num(_row_gradients(current, X), posinf=0.0, neginf=0.0)
+            rows = np.nan_to_num(row_gradients(current, X), posinf=0.0, neginf=0.0)
         gradient = rows @ weights
         if last is None:
             curvature = (rows * weights) @ rows.T
@@ -165,7 +165,7 @@ def ascend(
             return current, True
         direction /= max(1.0, abs(direction).max())
         for length in 0.25 ** np.arange(8 if n_steps > 1 else 3):
-            margins = _moved(current.model.margins, length * direction)
+            margins = moved_margins(current.model.margins, length * direction)
             trial = current.with_margins(margins, X, weights)
             if current.log_likelihood < trial.log_likelihood < np.inf:
                 current, last = trial, (length * direction, gradient)

@@ -17,23 +17,26 @@ class ResultTable(dict[str, list[Any]]):
         return cls({key: [row[key] for row in rows] for key in rows[0]})
 
     def __repr__(self) -> str:
-        columns = [[key, *map(_show, values)] for key, values in self.items()]
+        columns = [[key, *map(show, values)] for key, values in self.items()]
         padded = [
             [cell.ljust(max(map(len, cells))) for cell in cells] for cells in columns
         ]
         return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
 
 
-def _show(value: Any) -> str:
+def show(value: Any) -> str:
+    """Return a value as it stands in a printed table."""
     if isinstance(value, float):
+        if 0 < abs(value) < 0.01:
+            return f"{value:.2g}"
         return f"{value + 0.0:.{1 if abs(value) >= 100 else 3}f}"
     if isinstance(value, dict):
-        return " ".join(f"{key}={_show(item)}" for key, item in value.items())
+        return " ".join(f"{key}={show(item)}" for key, item in value.items())
     if isinstance(value, list):
-        return ", ".join(map(_show, value))
+        return ", ".join(map(show, value))
     if isinstance(value, np.ndarray):
         return (
-            _show(float(value[0, 1]))
+            show(float(value[0, 1]))
             if len(value) == 2
             else f"{len(value)}×{len(value)}"
         )

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import check_array
+from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.validation import validate_data
 
 from skcopula._typing import Floats, Integers, Mask, Seed, Table
@@ -396,3 +396,43 @@ def check_real(
             f"got {value!r}."
         )
     return float(value)
+
+
+def check_verbose(verbose: Any) -> int:
+    """Refuse anything but a flag or a level of verbosity."""
+    return (
+        int(verbose)
+        if isinstance(verbose, bool)
+        else check_integer("verbose", verbose, 0)
+    )
+
+
+def check_probability(name: str, value: Any) -> float:
+    """Refuse a parameter that is not strictly between 0 and 1."""
+    if not (_is_number(value, numbers.Real) and 0 < value < 1):
+        raise ValueError(
+            f"{name} must lie strictly between 0 and 1, such as 0.95; got {value!r}."
+        )
+    return float(value)
+
+
+def check_table(X: Table, min_columns: int = 2) -> Floats:
+    """Validate the data of a function, in which every column must vary."""
+    values = check_numbers(X, ensure_min_samples=2, ensure_min_features=min_columns)
+    check_variation(values, column_names(X))
+    return values
+
+
+def check_target(y: Any, n_rows: int) -> Floats:
+    """Return one finite number for each row."""
+    if y is None:
+        raise ValueError("This requires y to be passed, but the target y is None.")
+    target = column_or_1d(y, warn=True)
+    if target.dtype.kind not in "biuf" and _describe_non_numbers(target.astype(object)):
+        raise ValueError("y must hold numbers. Encode class labels as numbers first.")
+    target = target.astype(float)
+    if len(target) != n_rows:
+        raise ValueError(f"y has {len(target)} values, but X has {n_rows} rows.")
+    cure = "Every value must be finite: drop such rows first."
+    _refuse_entries(~np.isfinite(target)[:, None], target[:, None], ["y"], cure)
+    return target

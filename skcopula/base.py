@@ -10,16 +10,27 @@ from typing import Any, TypeVar
 import numpy as np
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
 
 from skcopula import _validation as check
 from skcopula._cube_methods import CubeMethods
-from skcopula._estimate import THOROUGH, Effort, Estimate, Freedom, warn_of
+from skcopula._estimate import (
+    THOROUGH,
+    Effort,
+    Estimate,
+    Freedom,
+    Training,
+    require_training,
+    warn_of,
+)
 from skcopula._laws import closed_cube
 from skcopula._laws.core import CopulaLaw
 from skcopula._laws.reflected import reflect
 from skcopula._numerics.points import UniformPoints, UnitPoints
 from skcopula._scoring import DensityEstimator
 from skcopula._typing import Floats, Mask, Seed, Table
+from skcopula._uncertainty.copula import copula_errors
+from skcopula._uncertainty.report import ErrorRequest, StandardErrors, Summary
 from skcopula.margins._empirical import EmpiricalMargin, learn_margins, to_levels
 
 # Nothing here is public: the hooks that families fill in may still change.
@@ -46,6 +57,7 @@ class BaseCopula(CubeMethods, DensityEstimator):
     _selects = False
     # Whether the family exists for two columns only.
     _pairs_only = False
+    _has_uniform_margins = True
 
     @abstractmethod
     def _estimate_unrotated(
@@ -173,12 +185,46 @@ class BaseCopula(CubeMethods, DensityEstimator):
         if self._margin_kind() == "uniform":
             check.check_unit_cube(X, names, 'For raw data, use margins="empirical".')
             check.check_off_faces(X, names)
-            margins, U = None, X
+            margins, U = None, np.array(X, order="F")
         else:
             margins, U = learn_margins(X, weights)
         estimate = clone(self)._estimate(UniformPoints(U), weights)
         warn_of(estimate.cautions)
-        return self._adopt(estimate, margins)
+        return self._adopt(replace(estimate, training=Training(U, weights)), margins)
+
+    def _is_fitted_by_likelihood(self) -> bool:
+        return getattr(self, "method", "mle") == "mle"
+
+    def _errors(self, request: ErrorRequest) -> StandardErrors:
+        return copula_errors(self._fitted, request)
+
+    def summary(self, **options: Any) -> Summary:
+        """Report the estimates with their errors, the dependence, and the fit.
+
+        Parameters
+        ----------
+        **options
+            As for :func:`skcopula.inference.standard_errors`.
+
+        Returns
+        -------
+        dict
+            It prints as a report. The keys are "model", "n_rows", "parameters" (a
+            table), "kendall_tau", "lower_tail", "upper_tail" (these three are means
+            over the pairs of columns), "log_likelihood", "aic" and "bic".
+        """
+        check_is_fitted(self)
+        errors, estimate = self._errors(ErrorRequest(**options)), self._fitted
+        training = require_training(estimate.training)
+        scores = estimate.law.log_score(UniformPoints(training.rows))
+        return Summary.of(
+            repr(estimate.family),
+            estimate.law,
+            errors,
+            scores,
+            training,
+            self.n_parameters_,
+        )
 
     def score_samples(self, X: Table) -> Floats:
         """Return the log copula density of each row.

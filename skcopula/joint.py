@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
 
 from skcopula import _validation as check
 from skcopula._cube_methods import require_density
-from skcopula._estimate import Estimate, warn_of
+from skcopula._estimate import Estimate, Training, require_training, warn_of
+from skcopula._joint_errors import joint_errors
 from skcopula._joint_model import JointModel, Scored, ascend
 from skcopula._laws import closed_cube
 from skcopula._laws.extremes import IndependenceLaw
@@ -19,6 +21,7 @@ from skcopula._laws.reflected import reflect
 from skcopula._laws.sampling import draw_points
 from skcopula._scoring import DensityEstimator
 from skcopula._typing import Floats, Mask, Seed, Table
+from skcopula._uncertainty.report import ErrorRequest, StandardErrors, Summary
 from skcopula.base import BaseCopula, check_copula_argument
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.elliptical._gaussian import GaussianCopula
@@ -142,7 +145,7 @@ class JointDistribution(DensityEstimator):
         X, weights = check.drop_weightless(
             *check.check_training_rows(self, X, sample_weight)
         )
-        X = np.asfortranarray(X)
+        X = np.array(X, order="F")
         copula = self._checked_copula(X.shape[1])
         if self.method == "mle":
             require_likelihood(copula, 'method="mle"')
@@ -165,7 +168,39 @@ class JointDistribution(DensityEstimator):
             for label in collapsed_columns(columns, families, result.model.margins)
         ]
         warn_of([*cautions, *result.model.copula.cautions])
+        self._training = Training(X, weights)
         return self._adopt(result.model, copula)
+
+    def _errors(self, request: ErrorRequest) -> StandardErrors:
+        names = getattr(self, "feature_names_in_", None)
+        training = require_training(getattr(self, "_training", None))
+        return joint_errors(self._model, self.method, training, names, request)
+
+    def summary(self, **options: Any) -> Summary:
+        """Report the estimates with their errors, the dependence, and the fit.
+
+        Parameters
+        ----------
+        **options
+            As for :func:`skcopula.inference.standard_errors`.
+
+        Returns
+        -------
+        dict
+            As for a copula's ``summary``, with the margins' parameters too, and the
+            likelihood of the whole joint density.
+        """
+        check_is_fitted(self)
+        errors, model = self._errors(ErrorRequest(**options)), self._model
+        margins = ", ".join(margin.name for margin in model.margins)
+        return Summary.of(
+            f"{model.copula.family!r} with margins {margins}",
+            model.copula.law,
+            errors,
+            model.logpdf(self._training.rows),
+            self._training,
+            self.n_parameters_,
+        )
 
     def _adopt(
         self, model: JointModel, copula: BaseCopula, constants: Floats | None = None

@@ -5,12 +5,14 @@ import pytest
 from scipy import stats
 
 from skcopula import (
+    ClaytonCopula,
     FrankCopula,
     GaussianCopula,
     GumbelCopula,
     JointDistribution,
     PseudoObservations,
     StudentCopula,
+    inference,
 )
 
 
@@ -80,3 +82,19 @@ def test_pairs_of_dax_residuals(real_data):
     assert student.corr_[0, 1] == pytest.approx(0.648, abs=5e-4)
     assert student.df_ == pytest.approx(2.48, abs=0.005)
     assert student.score_samples(first).sum() == pytest.approx(71.62, abs=0.005)
+
+
+def test_standard_error_with_margins_taken_as_known(claims):
+    margins = JointDistribution(margins="lomax").fit(claims).margins_
+    U = np.column_stack(
+        [m.cdf(claims[n]) for m, n in zip(margins, claims, strict=True)]
+    )
+    errors = inference.standard_errors(FrankCopula(margins="uniform").fit(U))
+    assert errors["standard_error"] == pytest.approx([0.169], abs=5e-4)
+
+
+def test_goodness_of_fit_to_three_stocks(real_data):
+    returns = real_data("dependence/rdj").drop(columns="Date")
+    options = {"method": "multiplier", "random_state": 0}
+    assert inference.gof_test(ClaytonCopula(), returns, **options).pvalue < 0.002
+    assert inference.gof_test(StudentCopula(df=10), returns, **options).pvalue > 0.05

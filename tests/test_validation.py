@@ -92,7 +92,7 @@ def test_bad_rows_are_refused_after_fit_and_a_failed_fit_changes_nothing(estimat
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_constant_column_is_named(estimator):
     table = columns_for(estimator, TABLE.assign(b=7.0))
-    if issubclass(estimator, sk.JointDistribution) or hasattr(estimator, "rvs"):
+    if hasattr(estimator, "score") and not hasattr(estimator, "predict_proba"):
         with pytest.raises(ValueError, match="constant value in column 'b'"):
             fit(build(estimator), table)
     else:

@@ -94,6 +94,9 @@ class AtomLaw(CopulaLaw):
     def spearman_rho(self) -> PairValue:
         return self._pairs_of(spearman_matrix(self.atoms, self.weights))
 
+    def rough_kendall_distribution(self, levels: Floats) -> Floats:
+        return self.kendall_distribution(levels)
+
     def kendall_distribution(self, levels: Floats) -> Floats:
         heights = share_strictly_below(self.atoms, self.weights)
         order = heights.argsort()

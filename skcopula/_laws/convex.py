@@ -12,6 +12,11 @@ from skcopula._numerics.logspace import logsumexp
 from skcopula._numerics.points import ScorePoints, UnitPoints, scores_from_log_tails
 from skcopula._typing import Floats, Integers, Mask
 
+_NO_CONDITIONALS = (
+    "A blend with a vine or a singular part can be conditioned on one column only: how "
+    "likely that part makes the values of several is not known."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class ConvexLaw(CopulaLaw):
@@ -70,9 +75,48 @@ class ConvexLaw(CopulaLaw):
     def marginal(self, columns: Integers) -> CopulaLaw:
         return ConvexLaw(tuple(p.marginal(columns) for p in self.parts), self.weights)
 
+    @property
+    def _has_conditionals(self) -> bool:
+        """Whether it is known how likely each part makes the values of given columns."""
+        if self.dim == 2:
+            return self.has_uniform_margins
+        return self.has_density and self.marginal(np.arange(2)).has_density
+
+    def draw_given(
+        self,
+        columns: Integers,
+        given: UnitPoints,
+        levels: Floats,
+        rng: np.random.Generator,
+    ) -> Floats:
+        if self._has_conditionals:
+            return super().draw_given(columns, given, levels, rng)
+        if len(columns) > 1:
+            raise ValueError(_NO_CONDITIONALS)
+        # One uniform column says nothing of the part, so that can be picked first.
+        picks = rng.choice(len(self.parts), len(levels), p=self.weights)
+        scores = np.empty((len(levels), self.dim))
+        for index in np.unique(picks):
+            rows = picks == index
+            scores[rows] = self.parts[index].draw_given(
+                columns, given.take(rows), levels[rows], rng
+            )
+        return scores
+
+    def quadrature(self) -> tuple[UnitPoints, Floats]:
+        rules = [part.quadrature() for part in self.parts]
+        weights = [
+            share * rule[1] for share, rule in zip(self.weights, rules, strict=True)
+        ]
+        return ScorePoints(
+            np.vstack([points.scores for points, _ in rules])
+        ), np.concatenate(weights)
+
     def conditional_score(self, points: UnitPoints) -> Floats:
         log_shares = np.log(self.weights)[:, None]
         if self.dim > 2:  # the given columns tell which part is likely
+            if not self._has_conditionals:
+                raise ValueError(_NO_CONDITIONALS)
             leading = np.arange(self.dim - 1)
             given = points.take(columns=leading)
             log_shares = self.log_terms(

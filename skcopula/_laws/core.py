@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from skcopula._numerics.dominance import weight_below
 from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._numerics.points import (
     EDGE_SCORE,
@@ -23,8 +24,8 @@ from skcopula._numerics.points import (
     inside_unit_interval,
 )
 from skcopula._numerics.quadrature import (
+    fixed_scores,
     level_rule,
-    sobol_scores,
     square_rule,
     tanh_sinh_rule,
 )
@@ -252,6 +253,21 @@ class CopulaLaw(ABC):
         points, weights = self.quadrature()
         return float(12 * weights @ (points.lower - 0.5).prod(axis=1))
 
+    def _even_draws(self, size: int) -> UnitPoints:
+        nothing, rng = ScorePoints(np.empty((size, 0))), np.random.default_rng(0)
+        levels = fixed_scores(self.dim, size)
+        return ScorePoints(self.draw_given(np.empty(0, np.intp), nothing, levels, rng))
+
+    def rough_cdf(self, U: Floats) -> Floats:
+        """Return the cdf at many inner points, to 1e-3 where more digits are slow."""
+        return np.exp(self.logcdf(UniformPoints(U)))
+
+    def rough_kendall_distribution(self, levels: Floats) -> Floats:
+        """Return :meth:`kendall_distribution`, to 5e-3 where more digits are slow."""
+        draws = self._even_draws(2**11).scores
+        heights = np.sort(weight_below(draws, np.ones(len(draws)), draws) - 0.5)
+        return np.searchsorted(heights, levels * len(draws)) / len(draws)
+
     def level_curve(self, levels: Floats, first: Floats) -> Floats:
         """Return the least v with C(u, v) ≥ level, for u in ``first`` above it."""
         scores = special.ndtri(inside_unit_interval(first))
@@ -265,8 +281,8 @@ class CopulaLaw(ABC):
     def kendall_distribution(self, levels: Floats) -> Floats:
         """Return P(C(U) ≤ t), for levels t strictly between 0 and 1."""
         if self.dim > 2 or not self.has_density:
-            points = ScorePoints(self.inverse_rosenblatt(sobol_scores(self.dim, 2**14)))
-            values = np.sort(np.exp(self.logcdf(points)))
+            draws = inside_unit_interval(self._even_draws(2**14).lower)
+            values = np.sort(self.rough_cdf(draws))
             return np.searchsorted(values, levels + 1e-12, side="right") / len(values)
         # The mass below the level curve, added up over the first column.
         nodes, weights = tanh_sinh_rule(1 / 12)

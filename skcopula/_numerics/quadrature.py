@@ -48,21 +48,28 @@ def square_rule() -> tuple[Floats, Floats]:
     return np.column_stack([u, v]), np.tile(area[kept], 4)
 
 
-def sobol_scores(dim: int, size: int, rng: np.random.Generator | None = None) -> Floats:
-    """Return the normal scores of scrambled Sobol points; without ``rng``, fixed ones."""
-    sequence = qmc.Sobol(dim, bits=52, rng=rng or np.random.default_rng(0))
+def sobol_scores(dim: int, size: int, rng: np.random.Generator) -> Floats:
+    """Return the normal scores of scrambled Sobol points."""
+    sequence = qmc.Sobol(dim, bits=52, rng=rng)
     points = sequence.random_base2(max(size - 1, 0).bit_length())[:size]
     return special.ndtri(points + 2.0**-53)
 
 
+@lru_cache(maxsize=8)
+def fixed_scores(dim: int, size: int) -> Floats:
+    """Return the same Sobol scores on every call. They must not be changed."""
+    return sobol_scores(dim, size, np.random.default_rng(0))
+
+
 @lru_cache(maxsize=4)
-def level_rule(dim: int) -> tuple[Floats, Floats]:
+def level_rule(dim: int, fine: bool = False) -> tuple[Floats, Floats]:
     """Return scores and weights that stand for independent normal columns."""
     if dim != 2:
-        return sobol_scores(dim, 2**14), np.full(2**14, 2.0**-14)
+        return fixed_scores(dim, 2**14), np.full(2**14, 2.0**-14)
     # A Fibonacci lattice, whose points all differ in each column, copes with kinks and
     # jumps. The change of variable makes smooth integrands periodic, and so exact.
-    count, stride = 46368, 28657
+    # These counts share no factor with stride ± 1, so no points line up on diagonals.
+    count, stride = (75025, 46368) if fine else (28657, 17711)
     steps = np.arange(count)
     lattice = (np.column_stack([steps, steps * stride % count]) + 0.5) / count
     nearer = np.minimum(lattice, 1 - lattice)

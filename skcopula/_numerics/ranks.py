@@ -3,7 +3,7 @@
 from itertools import combinations
 
 import numpy as np
-from scipy import stats
+from scipy import sparse, stats
 
 from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.dominance import weight_before_and_below
@@ -48,6 +48,23 @@ def share_below(starts: Floats, ends: Floats, level: Floats | float) -> Floats:
     return np.clip((level - starts) / np.maximum(ends - starts, 1e-300), 0.0, 1.0)
 
 
+def cell_shares(
+    starts: Floats, ends: Floats, order: int
+) -> tuple[sparse.sparray, Integers]:
+    """Return each distinct span's share of each cell, and the span of each row.
+
+    The spans are measured in cells, from 0 to ``order``.
+    """
+    spans, index = np.unique(starts + 1j * ends, return_inverse=True)
+    first = np.floor(spans.real).astype(np.intp)
+    counts = np.ceil(spans.imag).astype(np.intp) - first
+    owners = np.arange(len(spans)).repeat(counts)
+    cells = np.arange(counts.sum()) + (first - counts.cumsum() + counts)[owners]
+    low, high = spans.real[owners], spans.imag[owners]
+    shares = (np.minimum(high, cells + 1) - np.maximum(low, cells)) / (high - low)
+    return sparse.csr_array((shares, (owners, cells)), shape=(len(spans), order)), index
+
+
 def normalise_products(products: Floats) -> Floats:
     """Scale a matrix of inner products to a unit diagonal.
 
@@ -65,8 +82,10 @@ def correlation_about_zero(rows: Floats, weights: Floats) -> Floats:
     return normalise_products((rows.T * weights) @ rows)
 
 
-def mean_over_pairs(matrix: Floats) -> float:
-    """Return the mean of a symmetric matrix off its diagonal."""
+def mean_over_pairs(matrix: Floats | float) -> float:
+    """Return the mean of a symmetric matrix off its diagonal, or the one value of all."""
+    if not isinstance(matrix, np.ndarray):
+        return float(matrix)
     return float(matrix[np.triu_indices(len(matrix), 1)].mean())
 
 

@@ -31,6 +31,11 @@ class CompositeCopula(BaseCopula):
         super()._check_parameters(dim)
         for part in self._parts():
             part._check_parameters(dim)
+            if self._pairs_only and not part._has_uniform_margins:
+                raise ValueError(
+                    f"{type(self).__name__} needs parts with uniform margins, which "
+                    f"{part!r} has only nearly. Use EmpiricalBetaCopula in its place."
+                )
 
     def _default_dim(self) -> int:
         if self.dim is not None:
@@ -42,6 +47,9 @@ class CompositeCopula(BaseCopula):
 
     def _has_density(self) -> bool:
         return all(part._has_density() for part in self._parts())
+
+    def _is_fitted_by_likelihood(self) -> bool:
+        return all(part._is_fitted_by_likelihood() for part in self._parts())
 
     def _known_laws(self, dim: int) -> list[CopulaLaw]:
         """Return the law of every part if all are fitted or given, and else none."""

@@ -89,6 +89,12 @@ class CutSearch:
         gaps = start * v[rows] + (end - start) * own - self._target.heights[rows]
         return -float(self._target.shares[rows] @ gaps**2)
 
+    def admits(self, edges: Floats) -> bool:
+        """Tell whether every piece between these edges holds enough rows."""
+        return all(
+            self._score(i, *ends) > -np.inf for i, ends in enumerate(pairwise(edges))
+        )
+
     def coarse_edges(self) -> Floats:
         """Return the best edges on a grid, by dynamic programming."""
         n_pieces = len(self._copulas)

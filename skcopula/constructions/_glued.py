@@ -137,10 +137,10 @@ class GluedCopula(CompositeCopula):
             turned, points, weights, replace(effort, start_parts=tuple(starts))
         )
         edges = self._given_edges()
-        if edges is None and effort.start:
-            edges = search.refined(
-                np.concatenate([[0.0], effort.start["cuts_"], [1.0]])
-            )
-        elif edges is None:
-            edges = search.refined(search.coarse_edges())
+        if edges is None:
+            edges = np.r_[0.0, effort.start.get("cuts_", []), 1.0]
+            # Rows may have left a piece since the earlier estimate.
+            if not (effort.start and search.admits(edges)):
+                edges = search.coarse_edges()
+            edges = search.refined(edges)
         return self._between([piece.parts[0] for piece in search.pieces(edges)], edges)

@@ -113,9 +113,12 @@ class GluedLaw(PairLaw):
         if own == 0:
             return 0.0
         # Squeezing changes the direction from which the piece's corner is approached.
+        # It is read off at the depth at which the piece is nearest to its own limit.
         above = np.array([first, second])
-        deep = ScorePoints(np.full((1, 2), -20.0))
-        return float(self.orthant(deep.reflect(above), above)[0] / deep.lower[0, 0])
+        deep = ScorePoints(np.outer([-20.0, -5.6, -4.5, -3.5], [1, 1]))
+        depths, points = deep.lower[:, 0], deep.reflect(above)
+        best = abs(piece.orthant(points, above) / depths - own).argmin()
+        return float(self.orthant(points, above)[best] / depths[best])
 
     def tail_dependence(self) -> tuple[float, float]:
         return self._corner(False, False), self._corner(True, True)

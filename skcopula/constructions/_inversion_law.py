@@ -14,7 +14,7 @@ from skcopula._laws.core import CopulaLaw
 from skcopula._laws.probing import ProbedTails, on_atom
 from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._numerics.points import ScorePoints, UnitPoints
-from skcopula._numerics.quadrature import sobol_scores
+from skcopula._numerics.quadrature import fixed_scores
 from skcopula._numerics.solvers import invert_increasing
 from skcopula._typing import Floats, Integers
 from skcopula.families._user_function import UserFunction
@@ -126,7 +126,7 @@ class InvertedLaw(ProbedTails):
     def _singular_mass(self) -> float:
         dim = min(self.dim, _HIGHEST_ORDER - 1)
         leading = self.marginal(np.arange(dim))
-        points = ScorePoints(leading.inverse_rosenblatt(sobol_scores(dim, 512)))
+        points = ScorePoints(leading.inverse_rosenblatt(fixed_scores(dim, 512)))
         flags = [
             on_atom(self.marginal(np.arange(k)), points.take(columns=slice(k)), 2e-3)
             for k in range(2, dim + 1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -13,13 +13,13 @@ from skcopula._laws.convex import ConvexLaw, convex
 from skcopula._laws.core import CopulaLaw
 from skcopula._laws.extremes import ComonotoneLaw, IndependenceLaw, countermonotone_law
 from skcopula._laws.pair import SWAP
-from skcopula._laws.probing import ProbedTails, on_atom
+from skcopula._laws.probing import ProbedTails, corner_limit, on_atom
 from skcopula._laws.reflected import ReflectedLaw, reflect
 from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._numerics.points import ScorePoints, UnitPoints
-from skcopula._numerics.quadrature import panel_rule, sobol_scores
-from skcopula._typing import Floats, Integers
+from skcopula._numerics.quadrature import fixed_scores, panel_rule
+from skcopula._typing import Floats, Integers, Mask
 from skcopula.families.elliptical._gaussian import GaussianLaw
 
 
@@ -44,7 +44,7 @@ class _States:
     weights: Floats
 
     @property
-    def _are_cells(self) -> bool:
+    def are_cells(self) -> bool:
         return len(self.scores) < len(self.weights)
 
     def _per_cell(self, at_edges: Floats, total: Floats | float) -> Floats:
@@ -57,13 +57,13 @@ class _States:
         return np.maximum(masses, 0.0) / self.weights[:, None]
 
     def cdf(self, link: CopulaLaw, scores: Floats) -> Floats:
-        if self._are_cells:
+        if self.are_cells:
             at_edges = np.exp(_table(link.logcdf, self.scores, scores))
             return self._per_cell(at_edges, special.ndtr(scores))
         return special.ndtr(_table(link.conditional_score, self.scores, scores))
 
     def pdf(self, link: CopulaLaw, scores: Floats) -> Floats:
-        if self._are_cells:
+        if self.are_cells:
             backward = _table(
                 link.marginal(SWAP).conditional_score, scores, self.scores
             )
@@ -72,7 +72,7 @@ class _States:
 
     def transition(self, link: CopulaLaw) -> Floats:
         """Return the chance of each next state, given each state."""
-        if self._are_cells:
+        if self.are_cells:
             chances = np.diff(
                 self.cdf(link, self.scores), axis=1, prepend=0.0, append=1.0
             )
@@ -82,7 +82,7 @@ class _States:
         return chances / np.maximum(chances.sum(axis=1, keepdims=True), 1e-300)
 
 
-def _states_for(links: set[CopulaLaw]) -> _States:
+def _states_for(links: set[CopulaLaw], tail_ratio: float) -> _States:
     """Return the fewest nodes that integrate the links' densities, or else cells."""
     probes = np.linspace(-3.1, 3.1, 8)
     for n_panels in (16, 40, 100) if all(link.has_density for link in links) else ():
@@ -95,7 +95,7 @@ def _states_for(links: set[CopulaLaw]) -> _States:
             for law in both_ways
         ):
             return nodes
-    tail = 2.0 ** -np.arange(30, 9, -1)
+    tail = tail_ratio ** -np.arange(int(17 / np.log(tail_ratio)), 0, -1) / 512
     edges = np.concatenate([tail, np.arange(1, 512) / 512, 1 - tail[::-1]])
     return _States(special.ndtri(edges), np.diff(edges, prepend=0.0, append=1.0))
 
@@ -105,12 +105,14 @@ class ChainLaw(ProbedTails):
     """The law of the first and last of a chain of columns, joined by these links."""
 
     links: tuple[CopulaLaw, ...]
+    # How much wider each cell in a tail is than the next, if cells are needed.
+    tail_ratio: float = 2.0
 
     dim = 2
 
     @cached_property
     def _states(self) -> _States:
-        return _states_for(set(self.links))
+        return _states_for(set(self.links), self.tail_ratio)
 
     @cached_property
     def _passage(self) -> Floats:
@@ -141,14 +143,33 @@ class ChainLaw(ProbedTails):
         if self.has_density:
             return 0.0
         # The end is tied to the start only if every step lands on an atom.
-        levels = sobol_scores(len(self.links) + 1, 2**13).T
-        path, tied = [levels[0]], np.ones(levels.shape[1], dtype=bool)
-        for link, level in zip(self.links, levels[1:], strict=True):
-            path.append(
-                link.conditional_quantile(ScorePoints(path[-1][:, None]), level)
-            )
-            tied &= on_atom(link, ScorePoints(np.column_stack(path[-2:])), 1e-6)
-        return float(tied.mean())
+        path = self._even_path(2**13)
+        flags = [
+            on_atom(link, ScorePoints(path[:, step : step + 2]), 1e-6)
+            for step, link in enumerate(self.links)
+        ]
+        return float(np.all(flags, axis=0).mean())
+
+    def _path(self, levels: Floats) -> Floats:
+        """Return the scores of every column of the chain, from independent ones."""
+        path = levels.copy()
+        for step, link in enumerate(self.links, 1):
+            given = ScorePoints(path[:, step - 1 : step])
+            path[:, step] = link.conditional_quantile(given, levels[:, step])
+        return path
+
+    def _even_path(self, size: int) -> Floats:
+        return self._path(fixed_scores(len(self.links) + 1, size))
+
+    def _even_draws(self, size: int) -> UnitPoints:
+        return ScorePoints(self._even_path(size)[:, [0, -1]])
+
+    def quadrature(self) -> tuple[UnitPoints, Floats]:
+        return self._even_draws(2**16), np.full(2**16, 2.0**-16)
+
+    def _corners(self, first: Mask) -> tuple[float, float]:
+        finer = replace(self, tail_ratio=1.02) if self._states.are_cells else self
+        return corner_limit(finer, first), corner_limit(finer, ~first)
 
     def logpdf(self, points: UnitPoints) -> Floats:
         return log_or_minus_inf(self._ends(points, "pdf", "pdf"))
@@ -165,11 +186,25 @@ class ChainLaw(ProbedTails):
         return ChainLaw(tuple(link.marginal(SWAP) for link in reversed(self.links)))
 
     def draw(self, size: int, rng: np.random.Generator) -> UnitPoints:
-        first, last = self.links[0].draw(size, rng).scores.T
-        for link in self.links[1:]:
-            given = ScorePoints(last[:, None])
-            last = link.conditional_quantile(given, rng.standard_normal(size))
-        return ScorePoints(np.column_stack([first, last]))
+        path = self._path(rng.standard_normal((size, len(self.links) + 1)))
+        return ScorePoints(path[:, [0, -1]])
+
+    def draw_given(
+        self,
+        columns: Integers,
+        given: UnitPoints,
+        levels: Floats,
+        rng: np.random.Generator,
+    ) -> Floats:
+        if not self._states.are_cells:
+            return super().draw_given(columns, given, levels, rng)
+        # Inverting through the cells would blur the draws, so they walk the chain.
+        if columns.tolist() == [1]:
+            return self.marginal(SWAP).draw_given(columns - 1, given, levels, rng)[
+                :, SWAP
+            ]
+        others = rng.standard_normal((len(levels), len(self.links) - 1))
+        return self._path(np.column_stack([given.scores, levels, others]))[:, [0, -1]]
 
     def _on_grid(self) -> Floats:
         """Return the probabilities of 512² equal cells, by two matrix products."""

@@ -126,6 +126,9 @@ class MaximaCopula(CompositeCopula):
         super()._check_parameters(dim)
         check.check_integer("block_size", self.block_size, 1)
 
+    def _is_fitted_by_likelihood(self) -> bool:
+        return self._has_density()
+
     def _of(self, law: CopulaLaw) -> CopulaLaw:
         return _MaximaLaw(law, int(self.block_size)) if self.block_size > 1 else law
 

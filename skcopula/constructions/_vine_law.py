@@ -14,7 +14,7 @@ from skcopula._laws.core import CopulaLaw, PairValue
 from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._numerics.points import UnitPoints, inside_unit_interval
-from skcopula._numerics.quadrature import sobol_scores
+from skcopula._numerics.quadrature import fixed_scores
 from skcopula._typing import Floats, Integers, Mask
 
 # pyvinecopulib holds its arguments within 1e-10 of the faces, which is this score.
@@ -43,7 +43,7 @@ def _parse(text: str) -> Any:
 def _fixed_draws(text: str) -> Floats:
     """Return Sobol draws, which stand for the vine where it has no formula."""
     vine = _parse(text)
-    return vine.inverse_rosenblatt(special.ndtr(sobol_scores(vine.dim, 2**16)))
+    return vine.inverse_rosenblatt(special.ndtr(fixed_scores(vine.dim, 2**16)))
 
 
 @dataclass(frozen=True)

@@ -150,7 +150,7 @@ class EmpiricalTarget:
 
     def gaps(self, law: CopulaLaw) -> Floats:
         """Return terms whose squares add up to the law's mean squared distance."""
-        return np.sqrt(self.shares) * (np.exp(law.logcdf(self.points)) - self.heights)
+        return np.sqrt(self.shares) * (law.rough_cdf(self.points.lower) - self.heights)
 
 
 def minimise_distance(

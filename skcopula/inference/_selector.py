@@ -14,11 +14,14 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from skcopula import _validation as check
 from skcopula._estimate import Effort, Estimate
+from skcopula._laws.atoms import AtomLaw
+from skcopula._laws.core import CopulaLaw
 from skcopula._numerics.points import UnitPoints
 from skcopula._results import ResultTable
 from skcopula._scoring import information_criterion
 from skcopula._typing import Floats, Integers
 from skcopula.base import BaseCopula, check_copula_list
+from skcopula.families._estimation import EmpiricalTarget
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.archimedean._clayton import ClaytonCopula
 from skcopula.families.archimedean._frank import FrankCopula
@@ -27,6 +30,27 @@ from skcopula.families.archimedean._joe import JoeCopula
 from skcopula.families.elliptical._gaussian import GaussianCopula
 from skcopula.families.elliptical._student import StudentCopula
 from skcopula.margins._empirical import EmpiricalMargin
+
+
+def _copula_distances(
+    laws: list[CopulaLaw], points: UnitPoints, weights: Floats
+) -> list[float]:
+    target = EmpiricalTarget.of(
+        points, weights, not all(law.has_density for law in laws)
+    )
+    return [float(np.linalg.norm(target.gaps(law))) for law in laws]
+
+
+def _kendall_distances(
+    laws: list[CopulaLaw], points: UnitPoints, weights: Floats
+) -> list[float]:
+    levels = (np.arange(200) + 0.5) / 200
+    sample = AtomLaw(points.lower, weights).kendall_distribution(levels)
+    gaps = [law.rough_kendall_distribution(levels) - sample for law in laws]
+    return np.sqrt(np.mean(np.square(gaps), axis=1)).tolist()
+
+
+_DISTANCES = {"distance": _copula_distances, "kendall": _kendall_distances}
 
 
 def archimedean_candidates(dim: int, sign: float = 0) -> list[BaseCopula]:
@@ -60,8 +84,10 @@ class CopulaSelector(BaseCopula):
     candidates : list of copulas, optional
         The copulas to compare, each as it is given. By default independence, Gaussian,
         Student, and Frank, Clayton, Gumbel and Joe in all their rotations.
-    criterion : {"bic", "aic", "cv"}, default="bic"
-        An information criterion, or the mean log-density of held-out rows.
+    criterion : {"bic", "aic", "cv", "distance", "kendall"}, default="bic"
+        An information criterion; the mean log-density of held-out rows; or the root
+        mean squared distance from the empirical copula, or from the empirical Kendall
+        distribution. The distances put no price on parameters.
     cv : int or cross-validation splitter, default=5
         The folds for ``criterion="cv"``. An integer shuffles the rows with a fixed
         seed. The ranks are taken once, from all rows.
@@ -79,8 +105,8 @@ class CopulaSelector(BaseCopula):
         Its row in ``results_``.
     results_ : dict of lists
         One row a candidate, ready for ``pandas.DataFrame``: "family", "rotation",
-        "params", "n_parameters", "log_likelihood", "aic", "bic", "cv" (only for that
-        criterion), "rank" and "warning".
+        "params", "n_parameters", "log_likelihood", "aic", "bic", the criterion if it is
+        another, "rank" and "warning".
     n_parameters_ : int
         Number of parameters that the winner estimated.
     n_features_in_ : int
@@ -125,7 +151,9 @@ class CopulaSelector(BaseCopula):
         return kinds.pop() if kinds else "empirical"
 
     def _check_parameters(self, dim: int) -> None:
-        check.check_option("criterion", self.criterion, ("bic", "aic", "cv"))
+        check.check_option(
+            "criterion", self.criterion, ("bic", "aic", "cv", *_DISTANCES)
+        )
         if self.candidates is not None:
             check_copula_list("candidates", self.candidates)
             for candidate in self.candidates:
@@ -166,6 +194,9 @@ class CopulaSelector(BaseCopula):
             for candidate in candidates
         )
         results = ResultTable.from_rows([row for _, row in trials])
+        if self.criterion in _DISTANCES:
+            laws = [estimate.law for estimate, _ in trials]
+            results[self.criterion] = _DISTANCES[self.criterion](laws, points, weights)
         losses = np.array(results[self.criterion]) * (
             -1 if self.criterion == "cv" else 1
         )
@@ -197,7 +228,9 @@ class CopulaSelector(BaseCopula):
         if hasattr(self, "feature_names_in_"):
             best.feature_names_in_ = self.feature_names_in_
         self.best_estimator_ = best
-        return super()._adopt(replace(estimate, attributes=own), margins)
+        super()._adopt(replace(estimate, attributes=own), margins)
+        self._fitted = best._fitted
+        return self
 
 
 def _try(

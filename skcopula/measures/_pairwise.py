@@ -62,10 +62,10 @@ def _relative_to_identity(matrix: Floats) -> Floats:
     return np.clip(matrix / np.outer(norms, norms), 0.0, 1.0)
 
 
-def hoeffding(X: Floats, weights: Floats) -> Floats:
+def hoeffding_series(X: Floats, weights: Floats) -> Floats:
     """Return Hoeffding's Φ², from 16 terms of its expansion in cosines."""
     features = rank_features(X, weights, partial(cosines, n_terms=16, decay=1.0))
-    return _relative_to_identity(_reduce_pairs(features, weights, _sum_of_squares))
+    return 90 / np.pi**4 * _reduce_pairs(features, weights, _sum_of_squares)
 
 
 def cosine(X: Floats, weights: Floats) -> Floats:
@@ -80,14 +80,14 @@ def cosine(X: Floats, weights: Floats) -> Floats:
     return np.sqrt(_relative_to_identity(squares - chance))
 
 
-def schweizer_wolff(X: Floats, weights: Floats) -> Floats:
+def coarse_sigma(X: Floats, weights: Floats) -> Floats:
     """Return Schweizer and Wolff's σ, integrated on a grid of 24 by 24 levels."""
     grid = (np.arange(24) + 0.5) / 24
     features = rank_features(X, weights, lambda u: np.minimum(u, grid) - u * grid)
     distances = _reduce_pairs(
         features, weights, lambda gaps: abs(gaps).sum(axis=(1, 3))
     )
-    return _relative_to_identity(distances)
+    return distances / (np.minimum.outer(grid, grid) - np.outer(grid, grid)).sum()
 
 
 def mutual_information(X: Floats, weights: Floats) -> Floats:
@@ -119,10 +119,10 @@ def lower_tail(X: Floats, weights: Floats) -> Floats:
 
 MEASURES: dict[str, Callable[[Floats, Floats], Floats]] = {
     "cosine": cosine,
-    "hoeffding": hoeffding,
+    "hoeffding": lambda *table: _relative_to_identity(hoeffding_series(*table)),
     "kendall": lambda X, weights: abs(kendall_matrix(X, weights)),
     "spearman": lambda X, weights: abs(spearman_matrix(X, weights)),
-    "schweizer_wolff": schweizer_wolff,
+    "schweizer_wolff": lambda *table: _relative_to_identity(coarse_sigma(*table)),
     "mutual_information": mutual_information,
     "lower_tail": lower_tail,
     "upper_tail": lambda X, weights: lower_tail(-X, weights),

@@ -32,6 +32,8 @@ class EmpiricalCopula(BaseCopula):
     array([0.5])
     """
 
+    _has_uniform_margins = False
+
     def __init__(self, *, margins: str = "empirical") -> None:
         self.margins = margins
 

@@ -24,24 +24,10 @@ from skcopula._numerics.points import (
     UnitPoints,
     inside_unit_interval,
 )
-from skcopula._numerics.ranks import rank_spans
+from skcopula._numerics.ranks import cell_shares, rank_spans
 from skcopula._numerics.solvers import invert_increasing
 from skcopula._typing import Floats, Integers, Mask
 from skcopula.nonparametric._kernels import BetaKernel, FlatKernel
-
-
-def _overlaps(
-    starts: Floats, ends: Floats, order: int
-) -> tuple[sparse.sparray, Integers]:
-    """Return each distinct span's share of each cell, and the span of each row."""
-    spans, index = np.unique(starts + 1j * ends, return_inverse=True)
-    first = np.floor(spans.real).astype(np.intp)
-    counts = np.ceil(spans.imag).astype(np.intp) - first
-    owners = np.arange(len(spans)).repeat(counts)
-    cells = np.arange(counts.sum()) + (first - counts.cumsum() + counts)[owners]
-    low, high = spans.real[owners], spans.imag[owners]
-    shares = (np.minimum(high, cells + 1) - np.maximum(low, cells)) / (high - low)
-    return sparse.csr_array((shares, (owners, cells)), shape=(len(spans), order)), index
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +72,7 @@ class SmoothedLaw(CopulaLaw):
     @cached_property
     def _columns(self) -> list[tuple[sparse.sparray, Integers]]:
         sides = zip(self.starts.T, self.ends.T, strict=True)
-        return [_overlaps(starts, ends, self.kernel.order) for starts, ends in sides]
+        return [cell_shares(starts, ends, self.kernel.order) for starts, ends in sides]
 
     def _in_blocks(self, n_points: int, function: Callable[[slice], Floats]) -> Floats:
         size = max(len(self.shares), self.kernel.order)

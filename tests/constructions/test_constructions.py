@@ -7,6 +7,8 @@ from scipy import integrate, stats
 from sklearn.metrics import adjusted_rand_score
 
 import skcopula as sk
+from skcopula._estimate import Effort
+from skcopula._numerics.points import UniformPoints
 from tests.families import examples
 
 POINTS = np.random.default_rng(0).uniform(0.02, 0.98, (20, 2))
@@ -74,6 +76,25 @@ def test_convex_weights_of_singular_parts():
         sk.ConvexCopula([M, sk.FrankCopula()]).fit(draws)
 
 
+def test_blends_without_conditionals_can_still_be_drawn_given_a_column():
+    blend = sk.ConvexCopula([M, PI], [0.3, 0.7], dim=3)
+    draws = blend.rvs(2000, 0, given={1: 0.2}, qmc=True)
+    assert np.isclose(draws, 0.2).all(axis=1).mean() == pytest.approx(0.3, abs=0.03)
+    with pytest.raises(ValueError, match="one column only"):
+        blend.rvs(given={0: 0.2, 1: 0.4})
+    mirrored = sk.ReflectedCopula(sk.EmpiricalCopula().fit(TAWN.rvs(1024, 0, qmc=True)))
+    exact = sk.ReflectedCopula(TAWN).kendall_distribution(0.5)
+    assert mirrored.kendall_distribution(0.5) == pytest.approx(exact, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_cut_that_has_lost_its_rows_is_searched_again():
+    from_sliver = Effort(start={"cuts_": np.array([0.9999])})
+    points = UniformPoints(sk.GluedCopula(ROTATED, 0.3).rvs(300, 0))
+    estimate = sk.GluedCopula()._estimate(points, np.ones(300), from_sliver)
+    assert estimate.attributes["cuts_"] == pytest.approx([0.3], abs=0.06)
+
+
 def test_continuous_mixture_is_the_integral():
     weights, point = stats.gamma(2), [0.3, 0.6]
     mixture = sk.ContinuousMixtureCopula(sk.ClaytonCopula(), weights)
@@ -103,6 +124,13 @@ def test_gluing_formula(cut):
 def test_glued_tails():
     lower, upper = sk.GluedCopula([sk.ClaytonCopula(2), M], 0.3).tail_dependence()
     assert (lower, upper) == pytest.approx((0.3 * (0.3**2 + 1) ** -0.5, 0.7))
+    chain = product(
+        sk.ClaytonCopula(3), sk.ClaytonCopula(3)
+    )  # integrated to 1e-15 only
+    glued = sk.GluedCopula([chain, PI], 0.3)
+    assert glued.tail_dependence()[0] == pytest.approx(
+        glued.diagonal(1e-6) / 1e-6, abs=1e-3
+    )
     assert sk.GluedCopula([sk.GaussianCopula(0.99)] * 2, 0.3).tail_dependence() == (
         0,
         0,
@@ -206,6 +234,12 @@ def test_markov_product_by_integration():
         shifts.cdf(POINTS), sk.CyclicShiftCopula(0.65).cdf(POINTS), atol=1e-3
     )
     assert shifts.singular_mass() == 1
+    assert_allclose(shifts.rvs(3, 0, given={0: 0.1})[:, 1], 0.75)
+    assert_allclose(shifts.rvs(3, 0, given={1: 0.75})[:, 0], 0.1)
+    # In the corner, Clayton's conditional cdf at a multiple s of the depth is this power.
+    exact, _ = integrate.quad(lambda s: (1 + s**20) ** -2.1, 0, 3)
+    tight = product(sk.ClaytonCopula(20), sk.ClaytonCopula(20))
+    assert tight.tail_dependence()[0] == pytest.approx(exact, abs=5e-3)
     mixed = product(sk.CyclicShiftCopula(0.25), TAWN)
     shifted = np.c_[(POINTS[:, 0] + 0.25) % 1, POINTS[:, 1]]
     assert_allclose(mixed.pdf(POINTS), TAWN.pdf(shifted), rtol=0.02)
@@ -298,6 +332,7 @@ def test_as_a_component_and_as_a_candidate(copula):
         (sk.GluedCopula([PI] * 12), "cannot be cut into 12 pieces"),
         (sk.ContinuousMixtureCopula(sk.GumbelCopula(), stats.expon()), "theta must be"),
         (sk.ContinuousMixtureCopula(sk.GumbelCopula(), 2.0), "frozen continuous"),
+        (sk.MaximaCopula(sk.EmpiricalCopula()), "parts with uniform margins"),
         (sk.MaximaCopula(TAWN, 0), "block_size"),
         (sk.MaximaCopula(sk.BernsteinCopula()), "parameters of one family"),
         (product(sk.FrankCopula(), PI), "cannot estimate its parts"),

@@ -107,6 +107,14 @@ def test_a_non_strict_generator_has_a_zero_curve_with_mass():
             sk.ArchimedeanCopula(lambda u: -np.log(np.expm1(5 * u) / np.expm1(5))),
             sk.FrankCopula(-5),
         ),
+        # As textbooks print them, these two lose their digits toward the ends.
+        (
+            sk.ArchimedeanCopula(
+                lambda u: -np.log((np.exp(-5 * u) - 1) / (np.exp(-5) - 1))
+            ),
+            sk.FrankCopula(5),
+        ),
+        (sk.ArchimedeanCopula(lambda u: -np.log(1 - (1 - u) ** 2)), sk.JoeCopula(2)),
         (sk.ArchimedeanCopula(examples.non_strict_generator), sk.Nelsen2Copula(3)),
         (sk.ExtremeValueCopula(examples.gumbel_pickands, 2.5), sk.GumbelCopula(2.5)),
         (
@@ -226,6 +234,29 @@ def test_pickands_function_is_estimated(name):
     # Negative dependence has no Pickands function but that of independence.
     opposed = sk.ExtremeValueCopula(name).fit(sk.FrankCopula(-9).rvs(300, 0))
     assert_allclose(opposed.pickands(t), 1)
+
+
+def test_pickands_function_of_perfect_dependence():
+    fitted = sk.ExtremeValueCopula().fit(np.arange(500.0)[:, None] * [1, 1])
+    assert fitted.kendall_tau() > 0.99
+
+
+@pytest.mark.parametrize(
+    ("phi", "tau"),
+    [
+        (lambda u: np.exp(3 / (u - 1)), 1 - 4 / 9),  # Nelsen's 18, which is not strict
+        (lambda u: np.exp(2 / u) - np.exp(2), None),  # his 19 overflows near 0
+        (lambda u: 1 - (1 - (1 - u) ** 3) ** (1 / 3), None),  # his 21
+    ],
+)
+def test_generators_with_awkward_ends(phi, tau):
+    copula = sk.ArchimedeanCopula(phi)
+    inner = POINTS[POINTS.min(axis=1) > 0.3]
+    assert_allclose(
+        phi(copula.cdf(inner)), phi(inner).sum(axis=1), rtol=1e-5, atol=1e-12
+    )
+    sample = stats.kendalltau(*copula.rvs(2**10, 0, qmc=True).T)[0]
+    assert copula.kendall_tau() == pytest.approx(tau or sample, abs=0.005)
 
 
 def test_shocks_in_three_columns():

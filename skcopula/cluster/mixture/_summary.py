@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from skcopula._laws.core import PairValue
 from skcopula._numerics.ranks import mean_over_pairs
 from skcopula._results import ResultTable
 from skcopula._typing import Floats
@@ -32,17 +31,13 @@ def summarise(
                 "weight": float(weight),
                 "family": type(copula).__name__,
                 "rotation": copula.rotation,
-                "kendall_tau": _mean_over_pairs(copula.kendall_tau()),
-                "lower_tail": _mean_over_pairs(lower),
-                "upper_tail": _mean_over_pairs(upper),
+                "kendall_tau": mean_over_pairs(copula.kendall_tau()),
+                "lower_tail": mean_over_pairs(lower),
+                "upper_tail": mean_over_pairs(upper),
                 "margins": [_describe(margin) for margin in component.margins_],
             }
         )
     return ResultTable.from_rows(rows)
-
-
-def _mean_over_pairs(values: PairValue) -> float:
-    return mean_over_pairs(values) if isinstance(values, np.ndarray) else float(values)
 
 
 def _describe(margin: Margin) -> str:

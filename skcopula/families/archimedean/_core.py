@@ -140,6 +140,9 @@ class ArchimedeanLaw(CopulaLaw):
         ratios = np.exp(self.log_generator(points) - self.log_generator_slope(points))
         return float(1 - 4 * weights @ ratios[:, 0])
 
+    def rough_kendall_distribution(self, levels: Floats) -> Floats:
+        return self.kendall_distribution(levels)
+
     def kendall_distribution(self, levels: Floats) -> Floats:
         # The Taylor polynomial of ψ at φ(t), evaluated at zero.
         log_t = self.log_generator(UniformPoints(levels[:, None]))[:, 0]

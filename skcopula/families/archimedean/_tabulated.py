@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from skcopula._laws.probing import ProbedTails
 from skcopula._numerics.curves import RisingCurve
@@ -17,6 +17,36 @@ from skcopula.families.archimedean._core import ArchimedeanLaw
 
 # Logits of u. Beyond the last, 1 − u has too few digits for a second derivative.
 _LOGITS = 2 * np.sinh(np.arange(-6.5, 2.8, 0.0125))
+
+
+def _trusted(generator: UserFunction, u: Floats, heights: Floats) -> slice:
+    """Return the knots around ½ at which a generator's curve is rising and smooth.
+
+    Toward the ends, most formulas overflow or drown in rounding error.
+    """
+    finite = abs(heights) < 690
+    logits, filled = special.logit(u), np.where(finite, heights, 0.0)
+    # Its six neighbours foretell a knot, unless there is noise or a kink.
+    stencils = np.arange(3, len(u) - 3)[:, None] + np.array([-3, -2, -1, 1, 2, 3])
+    offsets = logits[stencils] - logits[3:-3, None]
+    spans = offsets[:, None] - offsets[:, :, None] + offsets[:, None] * np.eye(6)
+    foretold = ((offsets[:, None] / spans).prod(axis=2) * filled[stencils]).sum(axis=1)
+    misses = np.pad(
+        abs(foretold - filled[3:-3]) / np.maximum(abs(filled[3:-3]), 1.0), 3
+    )
+    is_rising = finite & (np.diff(filled, prepend=-np.inf) > 0)
+    runs = ndimage.label(is_rising & (misses < 3e-8))[0]
+    central = (u > 0.05) & (u < 0.95)
+    advice = "for u from 0.05 to 0.95; if it is, keep its digits with log1p and expm1"
+    generator.require(
+        is_rising[central], u[central], f"be finite and decreasing {advice}"
+    )
+    worst = max(misses[central].max(), 3e-8)
+    generator.require(misses[central] < worst, u[central], f"be smooth {advice}")
+    own = np.flatnonzero(runs == runs[central][0])
+    if own[0] > 30 and np.all(runs[own[0] - 30 : own[0] - 8]):
+        generator.require([False], u[own], "be smooth")  # clean on both sides: a kink
+    return slice(own[0], own[-1] + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,25 +63,22 @@ class TabulatedLaw(ProbedTails, ArchimedeanLaw):
     @classmethod
     def of(cls, generator: UserFunction) -> TabulatedLaw:
         """Tabulate a generator, and refuse a function that is none."""
-        ends = np.array([0.0, 1.0])
-        at_zero, at_one = generator.unchecked(ends)
-        generator.require([at_zero > 0, abs(at_one) < 1e-12], ends, "fall to 0 at 1")
+        ends = np.array([0.0, 1.0, 1 - 1e-15])
+        at_zero, *near_one = generator.unchecked(ends)
+        at_one = np.fmin(*np.abs(near_one))  # a formula may divide by zero at 1 itself
+        generator.require([at_zero > 0, at_one < 1e-12], ends, "fall to 0 at 1")
         u = special.expit(_LOGITS)
-        values = generator(u)
-        generator.require(values >= 0, u, "fall to 0 at 1")
-        usable = (values > 1e-300) & (values < min(1e300, at_zero * (1 - 1e-7)))
-        generator.require([usable.sum() > 50], ends, "stay within the range of floats")
-        u, values = u[usable], values[usable]
-        heights = np.log1p(-values / at_zero) - np.log(values)
-        generator.require(np.diff(heights) > 0, u[1:], "be strictly decreasing")
-        logits = special.logit(u)
+        with np.errstate(all="ignore"):
+            values = generator.unchecked(u)
+            heights = np.log1p(-values / at_zero) - np.log(values)
+        kept = _trusted(
+            generator, u, np.where(values < at_zero * (1 - 1e-7), heights, np.nan)
+        )
+        u, logits = u[kept], special.logit(u[kept])
         inner = abs(logits) < 9
-        # Half the knots foretell the others, unless there is a kink.
-        misses = abs(RisingCurve(logits[::2], heights[::2])(logits) - heights)
-        misses, at = misses[inner][2:-2], u[inner][2:-2]
-        generator.require(misses < max(misses.max(), 1e-5), at, "be smooth")
+        inner[:8] = inner[-8:] = False
         scale = np.log(at_zero) if at_zero < np.inf else 0.0
-        law = cls(2, RisingCurve(logits, heights + scale), float(np.log(at_zero)))
+        law = cls(2, RisingCurve(logits, heights[kept] + scale), float(np.log(at_zero)))
         generator.require(law._bend(logits[inner]) > -1e-4, u[inner], "be convex")
         return law
 

@@ -16,6 +16,7 @@ from skcopula import _validation as check
 from skcopula._estimate import Estimate, Freedom
 from skcopula._laws.core import CopulaLaw, PairValue
 from skcopula._numerics import correlation as matrices
+from skcopula._numerics.dominance import weight_below
 from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._numerics.points import UniformPoints, UnitPoints, inside_unit_interval
 from skcopula._numerics.ranges import Range
@@ -71,6 +72,12 @@ class EllipticalLaw(CopulaLaw):
         limits, df = self.quantiles(points)
         floors = np.full(limits.shape, -np.inf)
         return log_or_minus_inf(multivariate_box(floors, limits, self.corr, df))
+
+    def rough_cdf(self, U: Floats) -> Floats:
+        if self.dim == 2:
+            return super().rough_cdf(U)
+        draws = self._even_draws(2**14).lower
+        return weight_below(draws, np.ones(len(draws)), U) / len(draws)
 
     def box(self, lower: Floats, upper: Floats) -> Floats:
         if self.dim == 2:

@@ -71,6 +71,9 @@ class ExtremeValueLaw(PairLaw):
         terms, _, weights = self._along_pickands()
         return float(3 * weights @ np.expm1(-2 * np.log1p(-terms.deficit / 2)))
 
+    def rough_kendall_distribution(self, levels: Floats) -> Floats:
+        return self.kendall_distribution(levels)
+
     def kendall_distribution(self, levels: Floats) -> Floats:
         return levels * (1 - (1 - self.kendall_tau()) * np.log(levels))
 

@@ -40,7 +40,9 @@ def estimate_law(name: str, points: UnitPoints, weights: Floats) -> SteppedPicka
     angles = points.log_lower[:, 1] / points.log_lower.sum(axis=1)
     n_steps = int(np.clip(n_rows ** (1 / 3), 3, 40))
     inner = weighted_quantiles(angles, weights, np.linspace(0.01, 0.99, n_steps + 1))
-    edges = np.unique(np.append(inner.round(3), [0.0, 1.0]))
+    # Steps of the least width flank them, in case they all fall on one value.
+    inner = np.r_[inner, inner[0] - 1e-3, inner[-1] + 1e-3].round(3)
+    edges = np.unique(np.append(inner, [0.0, 1.0]).clip(0, 1))
     widths, centres = np.diff(edges), (edges[1:] + edges[:-1]) / 2
     t = np.union1d(centres, np.arange(1, 100) / 100)
     # What a unit rise of the slope within each step takes from A.

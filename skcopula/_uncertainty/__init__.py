@@ -1,0 +1,1 @@
+"""Standard errors of estimates, and the reports that show them."""

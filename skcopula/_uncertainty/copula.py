@@ -1,0 +1,84 @@
+"""Standard errors of a copula that was fitted by itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skcopula._estimate import Effort, Estimate, Freedom, Training, require_training
+from skcopula._numerics.points import UniformPoints
+from skcopula._resampling import redraw
+from skcopula._typing import Floats
+from skcopula._uncertainty import sandwich
+from skcopula._uncertainty.report import ErrorRequest, StandardErrors
+from skcopula.margins._empirical import learn_margins
+
+# A replicate this close to its optimum is far closer than its own sampling error.
+REPLICATE_EFFORT = Effort(tolerance=1e-8)
+
+
+def freedom_of(estimate: Estimate) -> Freedom:
+    """Return an estimate's free parameters; a copula without a family has none to list."""
+    freedom = estimate.family._freedom(estimate)
+    return freedom or Freedom({}, np.empty(0), lambda _: estimate, is_regular=False)
+
+
+def are_ranks(training: Training) -> bool:
+    """Tell whether points are ranks, even if the user has ranked them beforehand."""
+    U, weights = training.rows, training.weights
+    for ties in ("average", "max", "min"):
+        if abs(learn_margins(U, weights, ties)[1] - U).max() < 1.5 / weights.sum():
+            return True
+    return False
+
+
+@dataclass(frozen=True, eq=False)
+class _Refit:
+    """One bootstrap replicate: draw rows again, rank them again, and refit."""
+
+    estimate: Estimate
+    training: Training
+    is_ranked: bool
+
+    def __call__(self, rng: np.random.Generator) -> Floats:
+        counts = redraw(self.training.weights, rng)
+        U, counts = self.training.rows[counts > 0], counts[counts > 0]
+        points = UniformPoints(learn_margins(U, counts)[1] if self.is_ranked else U)
+        effort = REPLICATE_EFFORT.resume(self.estimate)
+        return freedom_of(self.estimate.family._estimate(points, counts, effort)).values
+
+
+def _covariance(freedom: Freedom, training: Training, is_ranked: bool) -> Floats | None:
+    points, weights = UniformPoints(training.rows), training.weights
+    slopes = sandwich.copula_slopes(freedom, points, weights)
+    if not sandwich.is_peak(slopes.information):
+        return None
+    if not is_ranked:
+        return np.linalg.inv(slopes.information)
+    columns = zip(sandwich.cross_slopes(freedom, points), points.scores.T, strict=True)
+    added = sum(
+        sandwich.rank_terms(pulls, scores, weights) for pulls, scores in columns
+    )
+    return sandwich.covariance_of(slopes.influence(added), weights)
+
+
+def copula_errors(estimate: Estimate, request: ErrorRequest) -> StandardErrors:
+    """Return the errors of an estimate that has kept its points."""
+    training, freedom = require_training(estimate.training), freedom_of(estimate)
+    if not len(freedom.values):
+        return request.from_covariance({}, np.empty(0), np.empty((0, 0)), "none")
+    is_ranked = are_ranks(training)
+    if request.method != "bootstrap":
+        reason = sandwich.obstacle(estimate, freedom)
+        covariance = None if reason else _covariance(freedom, training, is_ranked)
+        if covariance is not None:
+            method = (
+                "sandwich, corrected for ranks"
+                if is_ranked
+                else "Hessian, margins known"
+            )
+            return request.from_covariance(
+                dict(freedom.ranges), freedom.values, covariance, method
+            )
+        request.refuse_asymptotic(reason or "the likelihood is flat in some direction")
+    refit = _Refit(estimate, training, is_ranked)
+    return request.from_replicates(list(freedom.ranges), freedom.values, refit)

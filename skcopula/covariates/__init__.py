@@ -1,0 +1,1 @@
+"""Copulas whose parameter follows covariates. Import from :mod:`skcopula`."""

@@ -1,0 +1,156 @@
+"""Standard errors and intervals."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from skcopula import _validation as check
+from skcopula._typing import Floats, Seed, Table
+from skcopula._uncertainty.report import ErrorRequest, StandardErrors
+
+
+def standard_errors(
+    model: Any,
+    *,
+    method: str = "auto",
+    confidence_level: float = 0.95,
+    n_resamples: int = 499,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> StandardErrors:
+    """Return the estimated parameters of a fitted model, with errors and intervals.
+
+    Rows are taken to be independent, and the families to be given: the errors do not
+    allow for their having been selected.
+
+    Parameters
+    ----------
+    model : fitted copula, JointDistribution or CovariateCopula
+        It has kept a copy of its rows for this.
+    method : {"auto", "asymptotic", "bootstrap"}, default="auto"
+        "asymptotic" is the formula that suits the fit: the sandwich corrected for ranks,
+        Godambe's sandwich for ``method="ifm"``, or the Hessian for a joint fit or for
+        known margins. "bootstrap" draws the rows again and refits. "auto" takes the
+        formula where it holds: for an inner maximum of a smooth likelihood.
+    confidence_level : float, default=0.95
+        The coverage of the intervals.
+    n_resamples : int, default=499
+        Number of bootstrap replicates.
+    random_state : int, RandomState or Generator, default=0
+        Seeds the replicates, so that by default every call gives the same table.
+    n_jobs : int, optional
+        Number of workers, through joblib. It does not change the result.
+    verbose : int, default=0
+        If positive, print progress.
+
+    Returns
+    -------
+    dict of lists
+        It prints as a table, and ``pandas.DataFrame`` accepts it. The columns are
+        "parameter", "estimate", "standard_error", "lower" and "upper". Its attribute
+        ``method`` says what was done, and ``covariance`` holds the whole matrix.
+
+    Examples
+    --------
+    >>> from skcopula import FrankCopula, inference
+    >>> fitted = FrankCopula().fit(FrankCopula(5).rvs(500, random_state=0))
+    >>> errors = inference.standard_errors(fitted)
+    >>> errors.method, round(errors["standard_error"][0], 1)
+    ('sandwich, corrected for ranks', 0.3)
+    """
+    if not hasattr(model, "_errors"):
+        raise ValueError(
+            "model must be a fitted copula, JointDistribution or CovariateCopula; got "
+            f"{model!r}. For anything else, use inference.bootstrap."
+        )
+    check_is_fitted(model)
+    return model._errors(
+        ErrorRequest(
+            method, confidence_level, n_resamples, random_state, n_jobs, verbose
+        )
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Replicate:
+    statistic: Callable[[Any], Any]
+    X: Any
+    estimator: Any
+
+    def on(self, table: Any) -> Floats:
+        subject = table if self.estimator is None else clone(self.estimator).fit(table)
+        values = np.ravel(np.asarray(self.statistic(subject), dtype=float))
+        if not np.isfinite(values).all():
+            raise ValueError(f"statistic must return finite numbers; got {values}.")
+        return values
+
+    def __call__(self, rng: np.random.Generator) -> Floats:
+        rows = rng.integers(len(self.X), size=len(self.X))
+        with warnings.catch_warnings():
+            # Replicates may well stop at a bound; the fit to the data warns for itself.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            return self.on(
+                self.X.iloc[rows] if hasattr(self.X, "iloc") else self.X[rows]
+            )
+
+
+def bootstrap(
+    statistic: Callable[[Any], Any],
+    X: Table,
+    *,
+    estimator: Any = None,
+    confidence_level: float = 0.95,
+    n_resamples: int = 499,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> StandardErrors:
+    """Return the error and interval of anything computed from rows, or from a fit.
+
+    Parameters
+    ----------
+    statistic : callable
+        Returns one or more numbers, from a table or from a fitted ``estimator``.
+    X : array-like of shape (n_samples, n_features)
+        Independent rows, which are drawn again with replacement.
+    estimator : estimator, optional
+        If given, a copy is fitted to each table and passed to ``statistic``.
+    confidence_level, n_resamples, random_state, n_jobs, verbose
+        As for :func:`standard_errors`, but ``random_state`` is None by default.
+
+    Returns
+    -------
+    dict of lists
+        As for :func:`standard_errors`, with bias-corrected percentile intervals.
+
+    Examples
+    --------
+    >>> from skcopula import GumbelCopula, inference
+    >>> X = GumbelCopula(2).rvs(300, random_state=0)
+    >>> table = inference.bootstrap(
+    ...     lambda fit: fit.tail_dependence()[1], X, estimator=GumbelCopula(), n_resamples=99
+    ... )
+    >>> 0.4 < table["lower"][0] < table["upper"][0] < 0.75
+    True
+    """
+    if not callable(statistic):
+        raise ValueError(f"statistic must be a function; got {statistic!r}.")
+    request = ErrorRequest(
+        "bootstrap", confidence_level, n_resamples, random_state, n_jobs, verbose
+    )
+    values = check.check_numbers(X, ensure_min_samples=2)
+    replicate = _Replicate(
+        statistic, values if check.column_names(X) is None else X, estimator
+    )
+    estimates = replicate.on(replicate.X)
+    names = [f"statistic[{index}]" for index in range(len(estimates))]
+    return request.from_replicates(
+        names if len(names) > 1 else ["statistic"], estimates, replicate
+    )

@@ -1,0 +1,126 @@
+"""Tests of whether a family of copulas fits at all."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from skcopula import _validation as check
+from skcopula._estimate import Estimate
+from skcopula._resampling import resample
+from skcopula._typing import Seed, Table
+from skcopula._uncertainty.copula import REPLICATE_EFFORT
+from skcopula.base import BaseCopula
+from skcopula.inference._multiplier import multiplier_of
+from skcopula.inference._ranked import HypothesisResult, Ranked
+from skcopula.inference._statistics import BINNINGS, STATISTICS, Statistic, chi_square
+
+
+@dataclass(frozen=True, eq=False)
+class _Replicate:
+    """Draws from the fit, ranked, tied like the data, and fitted again."""
+
+    rows: Ranked
+    family: BaseCopula
+    estimate: Estimate
+    statistic: Statistic
+
+    def __call__(self, rng: np.random.Generator) -> float:
+        rows = self.rows.tied_alike(
+            self.estimate.law.draw(self.rows.shape[0], rng).lower
+        )
+        # A fit that chooses its own structure must choose again.
+        is_local = not (
+            self.family._selects
+            or self.estimate.parts
+            or "tree_" in self.estimate.attributes
+        )
+        effort = (
+            REPLICATE_EFFORT.resume(self.estimate) if is_local else REPLICATE_EFFORT
+        )
+        return self.statistic(
+            rows, self.family._estimate(rows.points, rows.weights, effort).law
+        )
+
+
+def gof_test(
+    copula: BaseCopula,
+    X: Table,
+    *,
+    statistic: str = "cvm",
+    bins: str = "4x4",
+    method: str = "parametric",
+    n_resamples: int = 999,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> HypothesisResult:
+    """Test whether the data's copula belongs to a family.
+
+    Parameters
+    ----------
+    copula : copula
+        The family. A copy is fitted to the ranks of ``X``, by its own ``method``; the
+        parameters that it gives are held fixed.
+    X : array-like of shape (n_samples, n_features)
+        Raw data, with independent rows. They are always ranked.
+    statistic : str, default="cvm"
+        - "cvm", "ks": the Cramér–von Mises sum Σ(Cₙ − C)², or the Kolmogorov–Smirnov
+          distance √n·max|Cₙ − C|, over the rows;
+        - "kendall_cvm", "kendall_ks": the same between Kendall distributions;
+        - "rosenblatt_ad", "rosenblatt_ks": Anderson–Darling or Kolmogorov–Smirnov, on
+          the squared length of the normal scores of the Rosenblatt transform. They see
+          wrong tails, and little else;
+        - "rosenblatt_chi2": χ² of that transform in ``bins``, for two columns.
+    bins : {"4x4", "3x3", "quadrants", "sectors", "squares"}, default="4x4"
+        For χ²: a grid, 8 sectors, or 10 concentric squares, all equally likely.
+    method : {"parametric", "multiplier"}, default="parametric"
+        "parametric" draws each replicate from the fit, gives it the ties of the data,
+        and refits. "multiplier" refits nothing, and is for many thousands of rows. It
+        takes "cvm" or "ks", at up to 500 of the rows, of what is left of Cₙ − C after
+        the parameters have been adjusted to it.
+    n_resamples : int, default=999
+        Number of replicates.
+    random_state : int, RandomState or Generator, optional
+        Seeds the replicates.
+    n_jobs : int, optional
+        Number of workers, through joblib. It does not change the result.
+    verbose : int, default=0
+        If positive, print progress.
+
+    Returns
+    -------
+    result
+        With ``statistic``, ``pvalue``, ``null_distribution`` and the fitted ``copula``.
+        A small p-value rejects the family.
+
+    Examples
+    --------
+    >>> from skcopula import ClaytonCopula, GumbelCopula, inference
+    >>> X = ClaytonCopula(4).rvs(300, random_state=0)
+    >>> inference.gof_test(GumbelCopula(), X, n_resamples=99, random_state=0).pvalue
+    0.01
+    """
+    check.check_option("statistic", statistic, [*STATISTICS, "rosenblatt_chi2"])
+    check.check_option("bins", bins, list(BINNINGS))
+    check.check_option("method", method, ("parametric", "multiplier"))
+    if method == "multiplier":
+        check.check_option(
+            'With method="multiplier", statistic', statistic, ("cvm", "ks")
+        )
+    rows = Ranked.of(X)
+    if statistic == "rosenblatt_chi2":
+        check.check_pair('statistic="rosenblatt_chi2"', rows.shape[1])
+    family, estimate = rows.fit("copula", copula)
+    options = n_resamples, random_state, n_jobs, verbose
+    if method == "multiplier":
+        multiplier = multiplier_of(rows, estimate, statistic)
+        observed, replicates = (
+            multiplier.reduce(multiplier.gaps),
+            resample(multiplier, *options),
+        )
+    else:
+        measure = STATISTICS.get(statistic, partial(chi_square, bins=bins))
+        observed = measure(rows, estimate.law)
+        replicates = resample(_Replicate(rows, family, estimate, measure), *options)
+    return HypothesisResult.of(observed, replicates, family._fitted_copy(estimate))

@@ -1,0 +1,89 @@
+"""The multiplier bootstrap, which refits nothing.
+
+With normal multipliers, a replicate of the empirical process at fixed points is a
+normal vector with the covariance of the rows' influences, so it is drawn as one. The
+directions in which the parameters move the copula are projected out of the data's gaps
+and of the replicates alike. That stands in for a refit, whatever the method of fitting.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skcopula._estimate import Estimate
+from skcopula._numerics.blocks import row_blocks
+from skcopula._numerics.points import inside_unit_interval
+from skcopula._typing import Floats
+from skcopula.inference._ranked import Ranked
+
+_MOST_POINTS = 500
+_STEP = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Multiplier:
+    """The gaps √n·(Cₙ − C) at some rows, and a factor of their covariance."""
+
+    gaps: Floats
+    factor: Floats
+    statistic: str
+
+    def reduce(self, gaps: Floats) -> float:
+        return float((gaps**2).mean() if self.statistic == "cvm" else abs(gaps).max())
+
+    def __call__(self, rng: np.random.Generator) -> float:
+        return self.reduce(self.factor @ rng.standard_normal(self.factor.shape[1]))
+
+
+def _slopes_by_column(estimate: Estimate, points: Floats) -> list[Floats]:
+    slopes = []
+    for move in _STEP * np.eye(points.shape[1]):
+        ahead, behind = (inside_unit_interval(points + step) for step in (move, -move))
+        rise = estimate.law.rough_cdf(ahead) - estimate.law.rough_cdf(behind)
+        slopes.append(rise / (ahead - behind).sum(axis=1))
+    return slopes
+
+
+def _parameter_directions(estimate: Estimate, points: Floats) -> Floats:
+    """Return an orthonormal basis of the changes that the parameters can make."""
+    freedom = estimate.family._freedom(estimate)
+    if freedom is None:
+        raise ValueError(
+            f'method="multiplier" needs a list of parameters, which {estimate.family!r} '
+            'does not have. Use method="parametric".'
+        )
+    changes = np.empty((len(points), len(freedom.values)))
+    for index, span in enumerate(freedom.ranges.values()):
+        ends = []
+        for step in (_STEP, -_STEP):
+            values = freedom.values.copy()
+            values[index] = span.value_at(span.position(values[index]) + step)
+            ends.append(freedom.law_at(values).rough_cdf(points))
+        changes[:, index] = ends[0] - ends[1]
+    basis, sizes, _ = np.linalg.svd(changes, full_matrices=False)
+    return basis[:, sizes > 1e-12]
+
+
+def multiplier_of(rows: Ranked, estimate: Estimate, statistic: str) -> Multiplier:
+    """Prepare the replicates of a fit, in time and memory linear in the rows."""
+    n_rows = rows.shape[0]
+    chosen = slice(None, None, -(-n_rows // _MOST_POINTS))
+    points = rows.corners[chosen]
+    slopes = _slopes_by_column(estimate, points)
+    products, totals = np.zeros((len(points), len(points))), np.zeros(len(points))
+    for block in row_blocks(n_rows, len(points), budget=2**19):
+        below = rows.corners[block].T[:, :, None] <= points.T[:, None]
+        influence = below.all(axis=0) - np.einsum("jp,jrp->rp", slopes, below)
+        products += influence.T @ influence
+        totals += influence.sum(axis=0)
+    values, vectors = np.linalg.eigh(
+        products / n_rows - np.outer(totals, totals) / n_rows**2
+    )
+    factor = vectors * np.sqrt(np.maximum(values, 0.0))
+    # Both count ranks over n + 1, or each row would stand above the copula by itself.
+    heights = rows.heights[chosen] * n_rows / (n_rows + 1)
+    gaps = np.sqrt(n_rows) * (heights - estimate.law.rough_cdf(points))
+    basis = _parameter_directions(estimate, points)
+    return Multiplier(
+        gaps - basis @ (basis.T @ gaps), factor - basis @ (basis.T @ factor), statistic
+    )

@@ -1,0 +1,115 @@
+"""Ranked data, replicates that have the same ties, and the result of a test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from skcopula import _validation as check
+from skcopula._estimate import Estimate, warn_of
+from skcopula._numerics.dominance import weight_below
+from skcopula._numerics.points import UniformPoints, UnitPoints
+from skcopula._numerics.ranks import rank_spans
+from skcopula._typing import Floats, Table
+from skcopula.base import BaseCopula, check_copula_argument
+from skcopula.measures._subject import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class HypothesisResult:
+    """The result of a test.
+
+    Attributes
+    ----------
+    statistic : float
+        The statistic of the data.
+    pvalue : float
+        The chance of one at least as extreme, if the null hypothesis holds.
+    null_distribution : ndarray or None
+        The statistic of each replicate, if there were any.
+    copula : copula or None
+        For a test of fit, the copula that was fitted to the ranks.
+    """
+
+    statistic: float
+    pvalue: float
+    null_distribution: Floats | None = field(default=None, repr=False)
+    copula: Any = field(default=None, repr=False)
+
+    @classmethod
+    def of(
+        cls, statistic: float, replicates: Floats, copula: Any = None
+    ) -> HypothesisResult:
+        """Count the data as one more replicate, so that the p-value is never zero."""
+        as_extreme = (replicates >= statistic - 1e-12 * abs(statistic)).sum()
+        pvalue = (1 + int(as_extreme)) / (1 + len(replicates))
+        return cls(float(statistic), pvalue, replicates, copula)
+
+
+@dataclass(frozen=True, eq=False)
+class Ranked:
+    """Rows by their ranks: how many of each column are below a value, and up to it."""
+
+    below: Floats
+    up_to: Floats
+
+    @classmethod
+    def of(cls, X: Table) -> Ranked:
+        """Validate and rank a table. The rows are sorted, so their order is immaterial."""
+        values = check.check_table(X)
+        values = values[np.lexsort(values.T[::-1])]
+        starts, ends = rank_spans(values, np.ones(len(values)))
+        return cls((len(values) * starts).round(), (len(values) * ends).round())
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.below.shape
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.ones(len(self.below))
+
+    @cached_property
+    def points(self) -> UnitPoints:
+        """The mid-ranks over n + 1, to which copulas are fitted."""
+        return UniformPoints((self.below + self.up_to + 1) / (2 * len(self.below) + 2))
+
+    @cached_property
+    def corners(self) -> Floats:
+        """The highest ranks over n + 1, at which the empirical copula needs no ties broken."""
+        return self.up_to / (len(self.below) + 1)
+
+    @cached_property
+    def heights(self) -> Floats:
+        """The share of the rows that are at most each row in every column."""
+        return weight_below(self.up_to, self.weights, self.up_to) / len(self.below)
+
+    def sample(self, finest_grid: int) -> Sample:
+        return Sample(
+            self.below / len(self.below), self.up_to / len(self.below), finest_grid
+        )
+
+    @cached_property
+    def _sorted(self) -> Floats:
+        return np.sort([self.below.T, self.up_to.T], axis=2)
+
+    def tied_alike(self, draws: Floats) -> Ranked:
+        """Rank draws of the same shape, and tie them wherever these rows are tied."""
+        result = np.empty(self._sorted.shape)
+        for column, order in enumerate(draws.T.argsort(axis=1)):
+            result[:, column, order] = self._sorted[:, column]
+        return Ranked(result[0].T, result[1].T)
+
+    def fit(
+        self, name: str, copula: Any, warn: bool = True
+    ) -> tuple[BaseCopula, Estimate]:
+        """Return an unfitted copy of a user's copula, and its estimate from these ranks."""
+        family = clone(check_copula_argument(name, copula))
+        family._check_parameters(self.shape[1])
+        estimate = family._estimate(self.points, self.weights)
+        warn_of(estimate.cautions if warn else ())
+        return family, estimate

@@ -1,0 +1,190 @@
+"""Tests of independence and of symmetry, by randomising the ranks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from skcopula import _validation as check
+from skcopula._numerics.quadrature import fixed_scores
+from skcopula._resampling import resample
+from skcopula._typing import Floats, Seed, Table
+from skcopula.inference._ranked import HypothesisResult, Ranked
+from skcopula.measures._distances import distance_of, grid_gaps
+from skcopula.measures._properties import permutation_gaps, reflection_gaps
+from skcopula.measures._subject import Sample
+
+# Every replicate builds a grid, so it is coarser than that of a single measure.
+_GRID = 256
+_POINTS = 512
+
+
+def _test_points(dim: int) -> Floats:
+    return special.ndtr(fixed_scores(dim, _POINTS)) ** (2 / dim)
+
+
+def _hoeffding(sample: Sample) -> float:
+    return distance_of(sample, None, 2, _POINTS) ** 2
+
+
+def _schweizer_wolff(sample: Sample) -> float:
+    return distance_of(sample, None, 1, _POINTS)
+
+
+def _sup(sample: Sample) -> float:
+    if sample.dim == 2:
+        return float(abs(grid_gaps(sample)).max())
+    points = _test_points(sample.dim)
+    return float(abs(sample.rough_cdf(points) - points.prod(axis=1)).max())
+
+
+def _asymmetry(sample: Sample) -> float:
+    return float(
+        sample.n_rows * (permutation_gaps(sample, _test_points(sample.dim)) ** 2).mean()
+    )
+
+
+def _lopsidedness(sample: Sample) -> float:
+    return float(
+        sample.n_rows * (reflection_gaps(sample, _test_points(sample.dim)) ** 2).mean()
+    )
+
+
+def _shuffle_columns(U: Floats, rng: np.random.Generator) -> Floats:
+    return rng.permuted(U, axis=0)
+
+
+def _shuffle_within_rows(U: Floats, rng: np.random.Generator) -> Floats:
+    return rng.permuted(U, axis=1)
+
+
+def _mirror_some_rows(U: Floats, rng: np.random.Generator) -> Floats:
+    return np.where(rng.random((len(U), 1)) < 0.5, U, 1 - U)
+
+
+@dataclass(frozen=True, eq=False)
+class _Randomisation:
+    """A change of the rows under which the null hypothesis holds."""
+
+    rows: Ranked
+    change: Callable[[Floats, np.random.Generator], Floats]
+    statistic: Callable[[Sample], float]
+
+    def __call__(self, rng: np.random.Generator) -> float:
+        untied = rng.uniform(self.rows.below, self.rows.up_to) / self.rows.shape[0]
+        return self.statistic(
+            self.rows.tied_alike(self.change(untied, rng)).sample(_GRID)
+        )
+
+    def run(
+        self, n_resamples: int, random_state: Seed, n_jobs: int | None, verbose: int
+    ) -> HypothesisResult:
+        replicates = resample(self, n_resamples, random_state, n_jobs, verbose)
+        return HypothesisResult.of(self.statistic(self.rows.sample(_GRID)), replicates)
+
+
+def independence_test(
+    X: Table,
+    *,
+    statistic: str = "hoeffding",
+    n_resamples: int = 999,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> HypothesisResult:
+    """Test whether the columns are mutually independent, against any alternative.
+
+    Each column is shuffled by itself, so the test is exact, with or without ties.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features)
+        Raw data, with independent rows.
+    statistic : {"hoeffding", "schweizer_wolff", "sup"}, default="hoeffding"
+        Φ², σ or sup|Cₙ − Π|. For two columns they are taken on the n×n grid, or beyond
+        256 rows on a grid of that size; for more columns, at 512 fixed points.
+    n_resamples, random_state, n_jobs, verbose
+        As for :func:`gof_test`.
+
+    Returns
+    -------
+    result
+        With ``statistic``, ``pvalue`` and ``null_distribution``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skcopula import inference
+    >>> x = np.random.default_rng(0).normal(size=100)
+    >>> inference.independence_test(np.c_[x, x**2], n_resamples=99, random_state=0).pvalue
+    0.01
+    """
+    statistics = {
+        "hoeffding": _hoeffding,
+        "schweizer_wolff": _schweizer_wolff,
+        "sup": _sup,
+    }
+    check.check_option("statistic", statistic, list(statistics))
+    test = _Randomisation(Ranked.of(X), _shuffle_columns, statistics[statistic])
+    return test.run(n_resamples, random_state, n_jobs, verbose)
+
+
+def exchangeability_test(
+    X: Table,
+    *,
+    n_resamples: int = 999,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> HypothesisResult:
+    """Test whether the order of the columns makes no difference to their copula.
+
+    The statistic is n times the mean squared change of the empirical copula. Each
+    replicate shuffles the ranks within every row, ranks again, and restores the ties.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features)
+        Raw data, with independent rows.
+    n_resamples, random_state, n_jobs, verbose
+        As for :func:`gof_test`.
+
+    Returns
+    -------
+    result
+        With ``statistic``, ``pvalue`` and ``null_distribution``. A small p-value rules
+        out all Archimedean copulas, and for two columns the elliptical ones too.
+    """
+    test = _Randomisation(Ranked.of(X), _shuffle_within_rows, _asymmetry)
+    return test.run(n_resamples, random_state, n_jobs, verbose)
+
+
+def radial_symmetry_test(
+    X: Table,
+    *,
+    n_resamples: int = 999,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> HypothesisResult:
+    """Test whether U and 1 − U have the same copula, so that both tails are alike.
+
+    The statistic is n times the mean squared gap between the two empirical copulas. Each
+    replicate mirrors about half of the rows, ranks again, and restores the ties.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features)
+        Raw data, with independent rows.
+    n_resamples, random_state, n_jobs, verbose
+        As for :func:`gof_test`.
+
+    Returns
+    -------
+    result
+        With ``statistic``, ``pvalue`` and ``null_distribution``. A small p-value rules
+        out the Gaussian and Student copulas.
+    """
+    test = _Randomisation(Ranked.of(X), _mirror_some_rows, _lopsidedness)
+    return test.run(n_resamples, random_state, n_jobs, verbose)

@@ -1,0 +1,68 @@
+"""Vuong's comparison of two families."""
+
+import numpy as np
+from scipy import special
+
+from skcopula import _validation as check
+from skcopula._cube_methods import require_density
+from skcopula._typing import Table
+from skcopula._uncertainty.sandwich import rank_terms
+from skcopula.base import BaseCopula
+from skcopula.inference._ranked import HypothesisResult, Ranked
+
+
+def vuong_test(
+    first: BaseCopula, second: BaseCopula, X: Table, *, correction: str | None = "bic"
+) -> HypothesisResult:
+    """Test whether two families are equally close to the data's copula.
+
+    Neither need be right, but they must not give the same copula at their best: do not
+    compare a family with one that contains it. The variance allows for the ranks.
+
+    Parameters
+    ----------
+    first, second : copula
+        Copies of them are fitted to the ranks of ``X``. Both need a density.
+    X : array-like of shape (n_samples, n_features)
+        Raw data, with independent rows.
+    correction : {"bic", "aic", None}, default="bic"
+        The price of each parameter that one has more than the other.
+
+    Returns
+    -------
+    result
+        With a ``statistic`` that is standard normal if they are equally close, and
+        positive if ``first`` is closer, and a two-sided ``pvalue``.
+
+    Examples
+    --------
+    >>> from skcopula import ClaytonCopula, FrankCopula, inference
+    >>> X = ClaytonCopula(3).rvs(500, random_state=0)
+    >>> inference.vuong_test(ClaytonCopula(), FrankCopula(), X).statistic > 2
+    True
+    """
+    check.check_option("correction", correction, ("bic", "aic", None))
+    rows = Ranked.of(X)
+    n_rows, points = rows.shape[0], rows.points
+    price = {"bic": np.log(n_rows) / 2, "aic": 1.0, None: 0.0}[correction]
+    lead, terms = 0.0, np.zeros(n_rows)
+    for sign, name, copula in ((1, "first", first), (-1, "second", second)):
+        _, estimate = rows.fit(name, copula)
+        require_density(estimate.law, repr(copula))
+        logs = estimate.law.logpdf(points)
+        if not np.isfinite(logs).all():
+            raise ValueError(
+                f"{copula!r} gives some rows a density of zero, so it is ruled out."
+            )
+        lead += sign * (logs.sum() - price * estimate.n_parameters)
+        terms += sign * logs
+        for pulls, scores in zip(
+            estimate.law.score_gradient(points).T, points.scores.T, strict=True
+        ):
+            terms += sign * rank_terms(pulls[None], scores, rows.weights)[0]
+    if terms.std() < 1e-6:
+        raise ValueError(
+            "The two fits are the same copula, so there is nothing to compare."
+        )
+    statistic = float(lead / (np.sqrt(n_rows) * terms.std(ddof=1)))
+    return HypothesisResult(statistic, float(2 * special.ndtr(-abs(statistic))))

@@ -1,0 +1,81 @@
+"""Tail dependence and the Kendall distribution."""
+
+from typing import Any
+
+import numpy as np
+
+from skcopula import _validation as check
+from skcopula._laws import closed_cube
+from skcopula._laws.core import PairValue
+from skcopula._numerics.ranks import share_below
+from skcopula._typing import Floats
+from skcopula.measures._subject import Sample, Subject, subject_of
+
+
+def _at_depth(subject: Subject, depth: float, upper: bool) -> PairValue:
+    if isinstance(subject, Sample):
+        sample = subject.reflected() if upper else subject
+        outer = share_below(sample.starts, sample.ends, depth)
+        matrix = outer.T @ outer / (sample.n_rows * depth)
+        np.fill_diagonal(matrix, 1.0)
+    else:
+        corner = np.full((1, 2), 1 - depth if upper else depth)
+        matrix = subject._by_pairs(
+            lambda pair: closed_cube.orthant(pair, corner, above=upper)[0] / depth
+        )
+    return float(matrix[0, 1]) if subject.dim == 2 else matrix
+
+
+def tails_of(
+    subject: Subject, threshold: float | None = None
+) -> tuple[PairValue, PairValue]:
+    if threshold is None:
+        if not isinstance(subject, Sample):
+            return subject.tail_dependence()
+        threshold = round(np.sqrt(subject.n_rows)) / subject.n_rows
+    return _at_depth(subject, threshold, False), _at_depth(subject, threshold, True)
+
+
+def tail_dependence(
+    obj: Any, *, threshold: float | None = None
+) -> tuple[PairValue, PairValue]:
+    """Return P(V ≤ t | U ≤ t) and P(V > 1 − t | U > 1 − t), for a small t.
+
+    Parameters
+    ----------
+    obj : copula or array-like of shape (n_samples, n_features)
+        A copula, or data.
+    threshold : float, optional
+        The level t. By default the limit at 0 for a copula, and 1/√n for data. A sample
+        value is above the limit where that is reached slowly, as for Gaussian data.
+
+    Returns
+    -------
+    lower, upper : float, or ndarray of shape (n_features, n_features)
+        Matrices if there are more than two columns whose pairs may differ.
+    """
+    if threshold is not None:
+        threshold = check.check_probability("threshold", threshold)
+    return tails_of(subject_of(obj), threshold)
+
+
+def kendall_distribution(obj: Any, t: Any) -> Floats:
+    """Return K(t) = P(C(U) ≤ t), the distribution of the copula at its own draws.
+
+    Parameters
+    ----------
+    obj : copula or array-like of shape (n_samples, n_features)
+        For data, C(U) is the share of the other rows that are below in every column.
+    t : float or array-like
+        Values from 0 to 1.
+
+    Returns
+    -------
+    ndarray of the shape of ``t``
+    """
+    levels, subject = check.check_levels("t", t), subject_of(obj)
+    if isinstance(subject, Sample):
+        values = subject.atoms().kendall_distribution(levels.ravel())
+    else:
+        values = closed_cube.kendall_distribution(subject, levels.ravel())
+    return values.reshape(levels.shape)[()]
