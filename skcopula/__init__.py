@@ -1,6 +1,6 @@
 """Copulas as scikit-learn estimators, and clustering built on them."""
 
-from skcopula import inference, measures
+from skcopula import actuarial, datasets, inference, measures, plot, risk
 from skcopula.cluster.agglomeration._estimator import CopulaAgglomeration
 from skcopula.cluster.mixture._discriminant import CopulaDiscriminantAnalysis
 from skcopula.cluster.mixture._estimator import CopulaMixture
@@ -47,6 +47,7 @@ from skcopula.families.singular._marshall_olkin import MarshallOlkinCopula
 from skcopula.inference._selector import CopulaSelector
 from skcopula.joint import JointDistribution
 from skcopula.margins._pseudo_observations import PseudoObservations
+from skcopula.markov import CopulaMarkovChain
 from skcopula.nonparametric._empirical import EmpiricalCopula
 from skcopula.nonparametric._genest_rivest import GenestRivestCopula
 from skcopula.nonparametric._smoothed import (
@@ -54,6 +55,7 @@ from skcopula.nonparametric._smoothed import (
     CheckerboardCopula,
     EmpiricalBetaCopula,
 )
+from skcopula.regression import CopulaRegressor
 
 __version__ = "0.1.0"
 
@@ -72,7 +74,9 @@ __all__ = [
     "ConvexCopula",
     "CopulaAgglomeration",
     "CopulaDiscriminantAnalysis",
+    "CopulaMarkovChain",
     "CopulaMixture",
+    "CopulaRegressor",
     "CopulaSelector",
     "CountermonotoneCopula",
     "CovariateCopula",
@@ -110,7 +114,11 @@ __all__ = [
     "TawnCopula",
     "TransposedCopula",
     "VineCopula",
+    "actuarial",
     "check_copula",
+    "datasets",
     "inference",
     "measures",
+    "plot",
+    "risk",
 ]

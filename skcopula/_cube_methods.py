@@ -28,6 +28,20 @@ def require_density(law: CopulaLaw, owner: str) -> None:
         )
 
 
+def section_line(t: Floats, kind: str, at: float, dim: int) -> Floats:
+    """Return the points at these positions on a line through the cube."""
+    held = np.full(len(t), check.check_real("at", at, 0, 1))
+    lines = {
+        "diagonal": [t] * dim,
+        "antidiagonal": [t, 1 - t],
+        "horizontal": [t, held],
+        "vertical": [held, t],
+    }
+    check.check_option("kind", kind, list(lines))
+    check.check_pair(f"A section of kind={kind!r}", dim, len(lines[kind]))
+    return np.column_stack(lines[kind])
+
+
 class CubeMethods(ABC):
     """Validates points of the unit cube, and hands them to a law."""
 
@@ -197,17 +211,8 @@ class CubeMethods(ABC):
         ndarray of the shape of ``t``
         """
         levels, law = check.check_levels("t", t), self._law()
-        line = levels.ravel()
-        held = np.full(len(line), check.check_real("at", at, 0, 1))
-        lines = {
-            "diagonal": [line] * law.dim,
-            "antidiagonal": [line, 1 - line],
-            "horizontal": [line, held],
-            "vertical": [held, line],
-        }
-        check.check_option("kind", kind, lines)
-        check.check_pair(f"A section of kind={kind!r}", law.dim, len(lines[kind]))
-        values = closed_cube.orthant(law, np.column_stack(lines[kind]), above=False)
+        line = section_line(levels.ravel(), kind, at, law.dim)
+        values = closed_cube.orthant(law, line, above=False)
         return values.reshape(levels.shape)[()]
 
     def diagonal(self, t: Any) -> Floats:

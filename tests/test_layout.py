@@ -30,6 +30,14 @@ LAYERS = [
     "covariates",
     "inference",
     "cluster",
+    "_scales",
+    "regression",
+    "markov",
+    "_simulation",
+    "risk",
+    "actuarial",
+    "datasets",
+    "plot",
     "__init__",
 ]
 ROOT = Path(skcopula.__file__).parent

@@ -62,6 +62,8 @@ def test_common_checks(estimator):
     not_passed.pop(
         "check_array_api_input", None
     )  # it skips unless SciPy is set up for it
+    if type(estimator).__name__ == "CopulaMarkovChain":  # a single series is 1-D
+        del not_passed["check_fit1d"]
     assert len(results) > 35
     assert not_passed == {}
 

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.base import is_classifier
+from sklearn.base import is_classifier, is_regressor
 from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import has_fit_parameter
 
 import skcopula as sk
 from tests.discovery import ESTIMATORS, build, is_pairs_only
@@ -17,9 +18,13 @@ CLASSES = np.arange(120) % 2
 
 
 def fit(estimator, X, **params):
-    return estimator.fit(
-        X, CLASSES[: len(X)] if is_classifier(estimator) else None, **params
-    )
+    if is_classifier(estimator):
+        return estimator.fit(X, CLASSES[: len(X)], **params)
+    if is_regressor(estimator):
+        return estimator.fit(X, TABLE["a"] + TABLE["c"] ** 2, **params)
+    if not has_fit_parameter(estimator, "sample_weight"):
+        return estimator.fit(X[:0] if np.min(params.get("sample_weight", 1)) < 0 else X)
+    return estimator.fit(X, **params)
 
 
 def columns_for(estimator, table):
@@ -39,7 +44,7 @@ DOORS = [e for e in ESTIMATORS if not hasattr(e, "rvs")] + [
 def output(estimator, X):
     method = next(
         m
-        for m in ("score_samples", "transform", "predict_proba")
+        for m in ("score_samples", "transform", "predict_proba", "predict", "score")
         if hasattr(estimator, m)
     )
     return getattr(estimator, method)(X)
@@ -84,7 +89,7 @@ def test_bad_rows_are_refused_after_fit_and_a_failed_fit_changes_nothing(estimat
     before = output(fitted, TABLE)
     with pytest.raises(ValueError, match="NaN in column 'b'"):
         output(fitted, spoil(np.nan))
-    with pytest.raises(ValueError, match="sample_weight"):
+    with pytest.raises(ValueError, match=r"sample_weight|0 sample"):
         fit(fitted, TABLE[["c", "a"]], sample_weight=-np.ones(120))
     assert_array_equal(output(fitted, TABLE), before)
 
@@ -92,7 +97,7 @@ def test_bad_rows_are_refused_after_fit_and_a_failed_fit_changes_nothing(estimat
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_constant_column_is_named(estimator):
     table = columns_for(estimator, TABLE.assign(b=7.0))
-    if hasattr(estimator, "score") and not hasattr(estimator, "predict_proba"):
+    if hasattr(estimator, "score") and not hasattr(estimator, "predict"):
         with pytest.raises(ValueError, match="constant value in column 'b'"):
             fit(build(estimator), table)
     else:

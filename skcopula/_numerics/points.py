@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from skcopula._numerics.logspace import log1mexp, log_neg_log, log_or_minus_inf
+from skcopula._numerics.ranks import merge_order
 from skcopula._typing import Floats, Mask
 
 # The normal score of the smallest positive float.
@@ -214,12 +215,6 @@ class _ReflectedPoints(UnitPoints):
 
 
 def merge_points(points: UnitPoints, weights: Floats) -> tuple[UnitPoints, Floats]:
-    """Sort the points and merge equal ones.
-
-    A search on the result takes the same path, to the last digit, whatever the order
-    of the rows and whether they were repeated or weighted.
-    """
-    order = np.lexsort(points.scores.T[::-1])
-    scores = points.scores[order]
-    firsts = np.flatnonzero(np.append(True, (scores[1:] != scores[:-1]).any(axis=1)))
-    return points.take(order[firsts]), np.add.reduceat(weights[order], firsts)
+    """Sort the points and merge equal ones, so that a search on them is repeatable."""
+    order, weights = merge_order(points.scores, weights)
+    return points.take(order), weights

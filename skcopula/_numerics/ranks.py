@@ -16,6 +16,26 @@ def tally(values: Floats, weights: Floats) -> tuple[Floats, Floats, Integers]:
     return distinct, np.bincount(index, weights), index
 
 
+def merge_order(X: Floats, weights: Floats) -> tuple[Integers, Floats]:
+    """Return one of each set of equal rows, in sorted order, and the sets' weights.
+
+    A search on these takes the same path, to the last digit, whatever the order of the
+    rows and whether they were repeated or weighted.
+    """
+    order = X[:, 0].argsort()
+    if (np.diff(X[order, 0]) > 0).all():
+        return order, weights[order]
+    order = np.lexsort(X.T[::-1])
+    firsts = np.flatnonzero(np.append(True, np.diff(X[order], axis=0).any(axis=1)))
+    return order[firsts], np.add.reduceat(weights[order], firsts)
+
+
+def merge_rows(X: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the rows and weights of :func:`merge_order`."""
+    order, weights = merge_order(X, weights)
+    return X[order], weights
+
+
 def weighted_quantiles(values: Floats, weights: Floats, levels: Floats) -> Floats:
     """Return quantiles, interpolated between the centres of the distinct values."""
     positive = weights > 0

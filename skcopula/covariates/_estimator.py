@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from skcopula import _validation as check
 from skcopula._estimate import Estimate, Training, warn_of
 from skcopula._numerics.points import ScorePoints, inside_unit_interval
+from skcopula._numerics.ranks import merge_rows
 from skcopula._scoring import DensityEstimator
 from skcopula._typing import Floats, Integers, Seed, Table
 from skcopula._uncertainty.copula import are_ranks
@@ -72,6 +73,7 @@ class CovariateCopula(DensityEstimator):
     Examples
     --------
     >>> import numpy as np
+    from skcopula._numerics.ranks import merge_rows
     >>> from skcopula import CovariateCopula, FrankCopula
     >>> calm, crisis = (FrankCopula(theta).rvs(2000, random_state=1) for theta in (2, 8))
     >>> X = np.column_stack([np.vstack([calm, crisis]), np.repeat([0, 1], 2000)])
@@ -158,8 +160,7 @@ class CovariateCopula(DensityEstimator):
         family._check_parameters(len(self._responses))
         require_likelihood(family, "CovariateCopula")
         check.check_variation(X, names)
-        X, index = np.unique(X, axis=0, return_inverse=True)
-        weights = np.bincount(index.ravel(), weights)
+        X, weights = merge_rows(X, weights)
         labels = [str(name) for name in names or (f"x{j}" for j in range(X.shape[1]))]
 
         Z = X[:, self._covariates]
@@ -319,9 +320,9 @@ class CovariateCopula(DensityEstimator):
         values, index, counts = np.unique(
             model.parameters(Z), return_inverse=True, return_counts=True
         )
+        law_at = model.laws()
         draws = [
-            model.estimate_with(v).law.draw(n, rng).scores
-            for v, n in zip(values, counts, strict=True)
+            law_at(v).draw(n, rng).scores for v, n in zip(values, counts, strict=True)
         ]
         scores[index.argsort(kind="stable")] = np.vstack(draws)
         if model.margins:

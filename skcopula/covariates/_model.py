@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from skcopula._estimate import Estimate, Freedom
+from skcopula._laws.core import CopulaLaw
 from skcopula._numerics.points import ScorePoints, UnitPoints
 from skcopula._typing import Floats
 from skcopula.covariates._varying import Link, varying_logpdf
@@ -90,7 +92,7 @@ class CovariateModel:
     # Without these, the responses are points of the unit cube.
     margins: tuple[RegressedMargin, ...]
 
-    @cached_property
+    @property
     def freedom(self) -> Freedom:
         return self.copula.family._freedom(self.copula)
 
@@ -136,18 +138,14 @@ class CovariateModel:
         """Return each row's value of the varying parameter."""
         return self.link(self.link.held(self.predictors(Z)))
 
-    def estimate_with(self, value: float) -> Estimate:
-        values = self.freedom.values.copy()
-        values[self.varying] = value
-        return self.freedom.estimate_at(values)
+    def laws(self) -> Callable[[float], CopulaLaw]:
+        """Return the law as a function of the varying parameter."""
+        freedom = self.freedom
+        is_varying = np.arange(len(freedom.values)) == self.varying
+        return lambda value: freedom.law_at(np.where(is_varying, value, freedom.values))
 
     def copula_logpdf(self, points: UnitPoints, Z: Floats) -> Floats:
-        return varying_logpdf(
-            lambda value: self.estimate_with(value).law,
-            self.link,
-            self.predictors(Z),
-            points,
-        )
+        return varying_logpdf(self.laws(), self.link, self.predictors(Z), points)
 
     def logpdf(self, Y: Floats, Z: Floats) -> Floats:
         """Return the log-density of responses, which without margins are normal scores."""

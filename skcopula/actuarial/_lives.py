@@ -1,0 +1,183 @@
+"""Probabilities, annuities and insurances on several lives."""
+
+from typing import Any
+
+import numpy as np
+
+from skcopula import _validation as check
+from skcopula._simulation import n_columns_of
+from skcopula._typing import Floats
+from skcopula.joint import JointDistribution
+
+_DEPENDENCES = ("model", "independent", "comonotone", "countermonotone")
+_LONGEST_TERM = 1000
+
+
+def _reference(chances: Floats, status: str, dependence: str) -> Floats:
+    """Return a status's chance in a reference case, from each life's own."""
+    # The last survivor is gone when all deaths have come, as a joint life holds while all live.
+    events = chances if status == "joint" else 1 - chances
+    together = {
+        "independent": events.prod(axis=1),
+        "comonotone": events.min(axis=1),
+        "countermonotone": np.maximum(1 - (1 - events).sum(axis=1), 0.0),
+    }[dependence]
+    return together if status == "joint" else 1 - together
+
+
+def survival_probability(
+    model: JointDistribution,
+    ages: Any,
+    t: Any,
+    *,
+    status: str = "joint",
+    dependence: str = "model",
+) -> Floats:
+    """Return the chance that a status holds after t years, given that all are alive now.
+
+    Parameters
+    ----------
+    model : JointDistribution
+        The distribution of the ages at death. A copula that is meant to join the survival
+        functions, S(x, y) = C(S₁(x), S₂(y)), goes in with ``rotation=180``.
+    ages : array-like of shape (n_lives,)
+        The present ages.
+    t : float or array-like
+        Years from now.
+    status : {"joint", "last"}, default="joint"
+        Whether all must be alive, or at least one.
+    dependence : {"model", "independent", "comonotone", "countermonotone"}, default="model"
+        The others keep each life's own chances under the model, and change how they are
+        joined. The last two give the Fréchet bounds, between which every value lies.
+
+    Returns
+    -------
+    ndarray of the shape of ``t``
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skcopula import IndependenceCopula, JointDistribution, actuarial
+    >>> lives = JointDistribution(IndependenceCopula(), stats.uniform(0, 100))
+    >>> actuarial.survival_probability(lives, [60, 50], [0, 20], status="last").round(6)
+    array([1. , 0.8])
+    """
+    if not isinstance(model, JointDistribution):
+        raise ValueError(
+            f"model must be a JointDistribution of ages at death; got {model!r}."
+        )
+    check.check_option("status", status, ("joint", "last"))
+    check.check_option("dependence", dependence, _DEPENDENCES)
+    now, years = (
+        check.check_levels("ages", ages, np.inf),
+        check.check_levels("t", t, np.inf),
+    )
+    if now.shape != (n_lives := n_columns_of(model),):
+        raise ValueError(
+            f"ages must hold an age for each of the {n_lives} lives; got {ages!r}."
+        )
+    if not (alive := model.sf(now)) > 1e-12:
+        raise ValueError(
+            f"Under this model, the lives never all reach the ages {now.tolist()}."
+        )
+    later = years.reshape(-1, 1)
+    if dependence != "model":
+        own = (
+            np.column_stack([model.sf(now + later * one) for one in np.eye(n_lives)])
+            / alive
+        )
+        chances = _reference(np.minimum(own, 1.0), status, dependence)
+    elif status == "joint":
+        chances = model.sf(now + later) / alive
+    else:
+        chances = 1 - model.box_probability(now, now + later) / alive
+    return np.clip(chances, 0.0, 1.0).reshape(years.shape)[()]
+
+
+def _schedule(
+    model: JointDistribution,
+    ages: Any,
+    interest: float,
+    term: float | None,
+    frequency: int,
+    **options: str,
+) -> tuple[Floats, Floats]:
+    """Return the discount factor and the status's chance at each date, to the end."""
+    rate = np.log1p(check.check_real("interest", interest, -0.5, np.inf))
+    frequency = check.check_integer("frequency", frequency, 1)
+    if term is None:
+        ends = np.array([25.0, 50, 75, 100, 150, 250, 500, _LONGEST_TERM])
+        left = survival_probability(model, ages, ends, **options) * np.exp(-rate * ends)
+        if left[-1] > 1e-9:
+            raise ValueError(
+                f"Payments after {_LONGEST_TERM} years would still count. Give a term, or check "
+                "that the margins are ages in years."
+            )
+        term = ends[np.argmax(left <= max(left[-1], 1e-13))]
+    periods = check.check_real("term", term, 0, _LONGEST_TERM) * frequency
+    if abs(periods - round(periods)) > 1e-9:
+        raise ValueError(
+            f"term={term} is not a whole number of periods at frequency={frequency}."
+        )
+    dates = np.arange(round(periods) + 1) / frequency
+    return np.exp(-rate * dates), survival_probability(model, ages, dates, **options)
+
+
+def annuity(
+    model: JointDistribution,
+    ages: Any,
+    interest: float,
+    *,
+    status: str = "joint",
+    dependence: str = "model",
+    term: float | None = None,
+    frequency: int = 1,
+) -> float:
+    """Return the present value of 1 a year, paid in advance while a status holds.
+
+    Parameters
+    ----------
+    model, ages, status, dependence
+        As for :func:`survival_probability`.
+    interest : float
+        The effective yearly rate, such as 0.04.
+    term : float, optional
+        The most years for which it is paid. By default there is no limit.
+    frequency : int, default=1
+        Number of equal payments a year.
+
+    Returns
+    -------
+    float
+    """
+    discounts, chances = _schedule(
+        model, ages, interest, term, frequency, status=status, dependence=dependence
+    )
+    return float(discounts[:-1] @ chances[:-1] / frequency)
+
+
+def insurance(
+    model: JointDistribution,
+    ages: Any,
+    interest: float,
+    *,
+    status: str = "joint",
+    dependence: str = "model",
+    term: float | None = None,
+    frequency: int = 1,
+) -> float:
+    """Return the present value of 1, paid at the end of the period in which a status fails.
+
+    Parameters
+    ----------
+    model, ages, interest, status, dependence, term, frequency
+        As for :func:`annuity`. "joint" pays on the first death, and "last" on the last.
+
+    Returns
+    -------
+    float
+    """
+    discounts, chances = _schedule(
+        model, ages, interest, term, frequency, status=status, dependence=dependence
+    )
+    return float(discounts[1:] @ -np.diff(chances))

@@ -1,0 +1,167 @@
+"""Net premiums of reinsurance: the mean payment for one claim."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from skcopula import _validation as check
+from skcopula._simulation import (
+    Approximation,
+    check_tails,
+    components_of,
+    expectation,
+    margins_of,
+    n_columns_of,
+)
+from skcopula._typing import Floats, Seed
+from skcopula.joint import JointDistribution
+
+
+def _check_layer(retention: Any, limit: Any) -> tuple[float, float]:
+    retention = check.check_real("retention", retention, 0, np.inf)
+    if limit != np.inf:
+        limit = check.check_real(
+            "limit", limit, retention, np.inf, " (the retention or more)"
+        )
+    return retention, limit
+
+
+def _mean_payment(
+    model: Any,
+    payment: Callable[[Floats], Floats],
+    is_unlimited: bool,
+    n_samples: int,
+    random_state: Seed,
+) -> Approximation:
+    """Return the mean of a payment, which without a limit nears the whole claim."""
+    parts = components_of(model)
+    if not (
+        is_unlimited and all(isinstance(part, JointDistribution) for _, part in parts)
+    ):
+        return expectation(model, payment, n_samples, True, random_state)
+    # Draws miss the far tail of a claim, but its mean is known. Only the rest is drawn.
+    check_tails(model, range(n_columns_of(model)), "the premium", variance=False)
+    whole = sum(
+        weight * margin.mean() for weight, part in parts for margin in margins_of(part)
+    )
+    rest = expectation(
+        model,
+        lambda rows: payment(rows) - rows.sum(axis=1),
+        n_samples,
+        True,
+        random_state,
+    )
+    return Approximation(whole + rest, rest.standard_error)
+
+
+def excess_of_loss_premium(
+    model: Any,
+    retention: float,
+    limit: float = np.inf,
+    *,
+    n_samples: int = 2**17,
+    random_state: Seed = None,
+) -> Approximation:
+    """Return the mean payment for a layer of a loss, with its share of the expense.
+
+    For a loss X with expense Y, and m = min(X, limit), the reinsurer pays m − retention
+    if that is positive, and the share (m − retention)/m of Y.
+
+    Parameters
+    ----------
+    model : JointDistribution, CopulaMixture or fitted copula
+        The distribution of the loss and its expense, in that order.
+    retention : float
+        The part of the loss that the insurer keeps.
+    limit : float, default=inf
+        The policy's limit: the loss counts up to this.
+    n_samples, random_state
+        As for :func:`skcopula.risk.value_at_risk`.
+
+    Returns
+    -------
+    float
+        With the attribute ``standard_error``.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skcopula import GumbelCopula, JointDistribution, actuarial
+    >>> claims = JointDistribution(GumbelCopula(1.5), [stats.expon(0, 10), stats.expon(0, 2)])
+    >>> round(actuarial.excess_of_loss_premium(claims, 0, random_state=0), 6)
+    12.0
+    """
+    retention, limit = _check_layer(retention, limit)
+    check.check_pair("A loss with its expense", n_columns_of(model))
+    check_tails(model, [1], "the premium")
+
+    def payment(rows: Floats) -> Floats:
+        covered = np.minimum(rows[:, 0], limit)
+        paid = np.maximum(covered - retention, 0.0)
+        return paid * (1 + rows[:, 1] / np.where(paid > 0, covered, 1.0))
+
+    return _mean_payment(model, payment, limit == np.inf, n_samples, random_state)
+
+
+def stop_loss_premium(
+    model: Any,
+    retention: float,
+    limit: float = np.inf,
+    *,
+    n_samples: int = 2**17,
+    random_state: Seed = None,
+) -> Approximation:
+    """Return the mean of what the total of all columns, up to a limit, exceeds a retention.
+
+    Parameters
+    ----------
+    model : JointDistribution, CopulaMixture or fitted copula
+        The distribution of amounts that add up, such as a loss and its expense.
+    retention, limit, n_samples, random_state
+        As for :func:`excess_of_loss_premium`, but for the total.
+
+    Returns
+    -------
+    float
+        With the attribute ``standard_error``.
+    """
+    retention, limit = _check_layer(retention, limit)
+
+    def payment(rows: Floats) -> Floats:
+        return np.clip(rows.sum(axis=1), retention, limit) - retention
+
+    return _mean_payment(model, payment, limit == np.inf, n_samples, random_state)
+
+
+def quota_share_premium(
+    model: Any,
+    share: float,
+    limit: float = np.inf,
+    *,
+    n_samples: int = 2**17,
+    random_state: Seed = None,
+) -> Approximation:
+    """Return the mean of a share of the total of all columns, up to a limit.
+
+    Without a limit, dependence makes no difference to it.
+
+    Parameters
+    ----------
+    model : JointDistribution, CopulaMixture or fitted copula
+        The distribution of amounts that add up, such as a loss and its expense.
+    share : float
+        The reinsurer's share, from 0 to 1.
+    limit, n_samples, random_state
+        As for :func:`stop_loss_premium`.
+
+    Returns
+    -------
+    float
+        With the attribute ``standard_error``.
+    """
+    share = check.check_real("share", share, 0, 1)
+    whole = stop_loss_premium(
+        model, 0.0, limit, n_samples=n_samples, random_state=random_state
+    )
+    return Approximation(share * whole, share * whole.standard_error)

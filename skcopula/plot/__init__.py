@@ -1,0 +1,28 @@
+"""Plots of copulas, of data, of fits and of clusters. They need matplotlib.
+
+Each class follows scikit-learn's convention: ``from_estimator`` or ``from_data`` computes
+what is shown and draws it on ``ax``; the result keeps those numbers, and has ``ax_``,
+``figure_``, and ``plot`` to draw them again. Nothing is shown or styled globally.
+"""
+
+from skcopula.plot._clusters import ClusterDisplay, DendrogramDisplay, SelectionDisplay
+from skcopula.plot._copula import CopulaDisplay
+from skcopula.plot._dependence import DependenceDisplay, PairsDisplay
+from skcopula.plot._diagnostics import FitDisplay, ProfileDisplay
+from skcopula.plot._functions import GeneratorDisplay, PickandsDisplay, SectionDisplay
+from skcopula.plot._losses import LossDisplay
+
+__all__ = [
+    "ClusterDisplay",
+    "CopulaDisplay",
+    "DendrogramDisplay",
+    "DependenceDisplay",
+    "FitDisplay",
+    "GeneratorDisplay",
+    "LossDisplay",
+    "PairsDisplay",
+    "PickandsDisplay",
+    "ProfileDisplay",
+    "SectionDisplay",
+    "SelectionDisplay",
+]

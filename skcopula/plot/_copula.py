@@ -1,0 +1,199 @@
+"""A copula's density or distribution function over two columns."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from skcopula import _validation as check
+from skcopula._laws import closed_cube
+from skcopula._typing import Floats, Table
+from skcopula.plot._canvas import Display, dot_style, pyplot
+from skcopula.plot._pair import Pair, mesh, name_of
+
+_QUANTITIES = {"pdf": "density", "cdf": "distribution function", "difference": "C − Π"}
+
+
+def _axis_scores(scale: str, kind: str, size: int) -> Floats:
+    if scale == "uniform":  # most densities are unbounded on the faces
+        margin = 0.5 / size if kind == "pdf" else 0.0
+        return special.ndtri(np.linspace(margin, 1 - margin, size))
+    return (
+        np.linspace(-3.0, 3.0, size)
+        if scale == "normal"
+        else np.linspace(-2.6, 2.6, size)
+    )
+
+
+class CopulaDisplay(Display):
+    """Contours or a surface of a copula's density, its cdf, or C − Π.
+
+    Attributes
+    ----------
+    x, y : ndarray of shape (resolution,)
+        The values along each axis.
+    values : ndarray of shape (resolution, resolution)
+        The function, with one row for each ``y``.
+    points : ndarray of shape (n_samples, 2) or None
+        The data, on the scale of the axes.
+    ax_, figure_ : matplotlib axes and figure
+        Where it was last drawn.
+    """
+
+    def __init__(
+        self,
+        x: Floats,
+        y: Floats,
+        values: Floats,
+        points: Floats | None,
+        labels: list[str],
+        title: str,
+        kind: str,
+        style: str,
+    ) -> None:
+        self.x, self.y, self.values, self.points = x, y, values, points
+        self.labels, self.title, self.kind, self.style = labels, title, kind, style
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Table = None,
+        *,
+        kind: str = "pdf",
+        scale: str = "normal",
+        style: str = "contour",
+        columns: Any = (0, 1),
+        resolution: int = 101,
+        ax: Any = None,
+    ) -> CopulaDisplay:
+        """Draw a copula or a joint distribution.
+
+        Parameters
+        ----------
+        estimator : copula or JointDistribution
+            Fitted, or with all its parameters given.
+        X : array-like of shape (n_samples, n_features), optional
+            Data to draw over the contours; on the first two scales, their ranks.
+        kind : {"pdf", "cdf", "difference"}, default="pdf"
+            The density, the distribution function, or that less independence's.
+        scale : {"normal", "uniform", "data"}, default="normal"
+            The margins. Normal ones show the tails best.
+        style : {"contour", "surface"}, default="contour"
+            A surface needs axes with ``projection="3d"``.
+        columns : pair of int or str, default=(0, 1)
+            The two columns, by position or name.
+        resolution : int, default=101
+            Number of values along each axis.
+        ax : matplotlib axes, optional
+            By default a new figure.
+
+        Returns
+        -------
+        CopulaDisplay
+        """
+        check.check_option("kind", kind, list(_QUANTITIES))
+        check.check_option("scale", scale, ("normal", "uniform", "data"))
+        check.check_option("style", style, ("contour", "surface"))
+        pair = Pair.of(estimator, columns, X)
+        if scale == "data" and not pair.scales:
+            raise ValueError(
+                'scale="data" needs a JointDistribution, or a copula fitted to raw data.'
+            )
+        scores = _axis_scores(
+            scale, kind, check.check_integer("resolution", resolution, 2)
+        )
+        x = y = special.ndtr(scores) if scale == "uniform" else scores
+        grid = mesh(scores, scores)
+        if scale == "data":
+            low, high = np.transpose(
+                [s.values_at(scores[[0, -1]]) for s in pair.scales]
+            )
+            x, y = np.linspace(low, high, len(scores)).T
+            grid = mesh(pair.scales[0].scores_of(x), pair.scales[1].scores_of(y))
+        if kind != "pdf":
+            U = special.ndtr(grid)
+            values = closed_cube.orthant(pair.law, U, above=False)
+            values -= U.prod(axis=1) * (kind == "difference")
+        elif scale == "data":
+            values = pair.joint_density(mesh(x, y))
+        else:
+            values = pair.density(grid) * (
+                stats.norm.pdf(grid).prod(axis=1) if scale == "normal" else 1
+            )
+        points = None if X is None else pair.values_of(X)
+        if points is not None and scale != "data":
+            points = stats.rankdata(points, axis=0) / (len(points) + 1)
+            points = special.ndtri(points) if scale == "normal" else points
+        suffix = {"normal": " (normal score)", "uniform": " (uniform)", "data": ""}[
+            scale
+        ]
+        labels = [label + suffix for label in pair.labels]
+        return cls(
+            x,
+            y,
+            values.reshape(len(y), -1),
+            points,
+            labels,
+            name_of(estimator),
+            kind,
+            style,
+        ).plot(ax)
+
+    def _new_axes(self, figure: Any) -> Any:
+        return figure.add_subplot(projection="3d" if self.style == "surface" else None)
+
+    def _colouring(self) -> tuple[dict[str, Any], str]:
+        """Return the levels and their colours, and whether values run past the last."""
+        top = abs(self.values).max() or 1.0
+        if self.kind == "pdf":  # a spike in a corner must not take up the whole scale
+            top = min(top, 2 * np.quantile(self.values, 0.98) or top)
+        low = -top if self.kind == "difference" else 0.0
+        levels = pyplot().MaxNLocator(10, symmetric=low < 0).tick_values(low, top)
+        cmap = (
+            "PuOr_r"
+            if self.kind == "difference"
+            else "Blues"
+            if self.style == "contour"
+            else "viridis"
+        )
+        extend = "max" if self.values.max() > levels[-1] else "neither"
+        return {"levels": levels, "cmap": cmap}, extend
+
+    def _draw(self, ax: Any) -> None:
+        colouring, extend = self._colouring()
+        if self.style == "surface":
+            if ax.name != "3d":
+                raise ValueError(
+                    'style="surface" needs axes made with projection="3d".'
+                )
+            low, high = colouring["levels"][[0, -1]]
+            ax.plot_surface(
+                *np.meshgrid(self.x, self.y),
+                self.values,
+                cmap=colouring["cmap"],
+                vmin=low,
+                vmax=high,
+            )
+            ax.set_zlabel(_QUANTITIES[self.kind], labelpad=10)
+            ax.locator_params(nbins=4)
+            ax.set_box_aspect(None, zoom=0.85)  # room for that label
+            ax.view_init(28, -62 if self.kind == "pdf" else -115)
+        else:
+            filled = ax.contourf(
+                self.x, self.y, self.values, extend=extend, **colouring
+            )
+            ax.contour(filled, colors="#444444", linewidths=0.4, linestyles="-")
+            self.figure_.colorbar(filled, ax=ax, label=_QUANTITIES[self.kind])
+            if self.points is not None:
+                ax.scatter(
+                    *self.points.T,
+                    color="#D55E00",
+                    zorder=3,
+                    **dot_style(3 * len(self.points)),
+                )
+            ax.locator_params(nbins=6)
+            ax.set(xlim=self.x[[0, -1]], ylim=self.y[[0, -1]])
+        ax.set(xlabel=self.labels[0], ylabel=self.labels[1], title=self.title)

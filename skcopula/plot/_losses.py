@@ -1,0 +1,106 @@
+"""The distribution of a portfolio's loss."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from skcopula._simulation import batches_of, check_tails
+from skcopula._typing import Floats, Seed
+from skcopula.plot._canvas import COLOURS, Display
+from skcopula.risk._losses import Losses, check_level
+from skcopula.risk._measures import exposures_for
+
+
+class LossDisplay(Display):
+    """A histogram of simulated losses, with the value at risk and the expected shortfall.
+
+    Attributes
+    ----------
+    edges, density : ndarray
+        The histogram. Its ends leave out the most extreme losses and gains.
+    value_at_risk, expected_shortfall : float
+        Of all the simulated losses.
+    """
+
+    _size = (6.4, 4.0)
+
+    def __init__(
+        self,
+        edges: Floats,
+        density: Floats,
+        value_at_risk: float,
+        expected_shortfall: float,
+        level: float,
+    ) -> None:
+        self.edges, self.density, self.level = edges, density, level
+        self.value_at_risk, self.expected_shortfall = value_at_risk, expected_shortfall
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        exposures: Any,
+        level: float = 0.99,
+        *,
+        n_samples: int = 2**17,
+        random_state: Seed = None,
+        ax: Any = None,
+    ) -> LossDisplay:
+        """Simulate a portfolio and draw its losses.
+
+        Parameters
+        ----------
+        estimator : JointDistribution, CopulaMixture or fitted copula
+            The distribution of the assets' simple returns.
+        exposures, level, n_samples, random_state
+            As for :func:`skcopula.risk.value_at_risk`.
+        ax : matplotlib axes, optional
+            By default a new figure.
+
+        Returns
+        -------
+        LossDisplay
+        """
+        amounts, level = (
+            exposures_for(estimator, exposures),
+            check_level(level, n_samples),
+        )
+        check_tails(
+            estimator, np.flatnonzero(amounts).tolist(), "the expected shortfall"
+        )
+        losses = Losses.of(
+            batches_of(estimator, n_samples, True, random_state), amounts
+        )
+        shortfall = losses.expected_shortfall(level)
+        low, high = (
+            losses.quantile(0.001),
+            max(losses.quantile(1 - (1 - level) / 10), shortfall),
+        )
+        edges = np.linspace(low, high + 0.05 * (high - low), 101)
+        shares = [
+            np.histogram(batch, edges, weights=losses.weights)[0]
+            for batch in losses.totals
+        ]
+        density = np.mean(shares, axis=0) / np.diff(edges)
+        return cls(edges, density, losses.value_at_risk(level), shortfall, level).plot(
+            ax
+        )
+
+    def _draw(self, ax: Any) -> None:
+        ax.stairs(self.density, self.edges, fill=True, color=COLOURS[5])
+        for name, value, colour, line in [
+            ("value at risk", self.value_at_risk, COLOURS[1], "-"),
+            ("expected shortfall", self.expected_shortfall, COLOURS[6], "--"),
+        ]:
+            shown = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+            ax.axvline(
+                value,
+                ymax=0.7,
+                color=colour,
+                linestyle=line,
+                label=f"{100 * self.level:g}% {name}: {shown}",
+            )
+        ax.set(xlabel="loss", ylabel="density", ylim=(0, 1.25 * self.density.max()))
+        ax.legend(fontsize="small", loc="upper right")

@@ -1,0 +1,128 @@
+"""Two columns of a model or of a table, with their names."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skcopula import _validation as check
+from skcopula._cube_methods import require_density
+from skcopula._laws.core import CopulaLaw
+from skcopula._numerics.points import ScorePoints
+from skcopula._scales import Scale
+from skcopula._simulation import margins_of
+from skcopula._typing import Floats, Integers, Table
+from skcopula.base import BaseCopula
+from skcopula.joint import JointDistribution
+
+
+def labels_of(names: Sequence[Any] | None, n_columns: int) -> list[str]:
+    """Return what axes call the columns."""
+    return [f"column {j}" if names is None else str(names[j]) for j in range(n_columns)]
+
+
+def locate_pair(columns: Any, n_columns: int, names: Sequence[Any] | None) -> Integers:
+    """Return the positions of two different columns, given by position or by name."""
+    if isinstance(columns, list | tuple | np.ndarray) and len(columns) == 2:
+        found = [
+            check.locate_column("columns", key, n_columns, names) for key in columns
+        ]
+        if found[0] != found[1]:
+            return np.array(found)
+    raise ValueError(f"columns must name two different columns; got {columns!r}.")
+
+
+def name_of(model: Any) -> str:
+    """Return a short name for the family of a copula or a joint distribution."""
+    if isinstance(model, JointDistribution):
+        model = model._parts()[0].copula.family
+    model = getattr(model, "best_estimator_", model)
+    rotation = f" {model.rotation}°" if model.rotation else ""
+    return type(model).__name__.removesuffix("Copula") + rotation
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """The copula of two of a model's columns, and their margins if it has any."""
+
+    model: Any
+    columns: Integers
+    law: CopulaLaw
+    scales: list[Scale]
+    labels: list[str]
+    n_columns: int
+
+    @classmethod
+    def of(cls, model: Any, columns: Any = (0, 1), X: Table = None) -> Pair:
+        """Pick two columns; ``X`` supplies names for a model that has none."""
+        if isinstance(model, JointDistribution):
+            (joint, varying), margins = model._parts(), margins_of(model)
+            law = joint.copula.law
+        elif isinstance(model, BaseCopula):
+            law, margins = model._law(), getattr(model, "_learned_margins", None) or []
+            varying = np.ones(law.dim, dtype=bool)
+        else:
+            raise ValueError(
+                f"Expected a copula or a JointDistribution; got {model!r}."
+            )
+        names = getattr(model, "feature_names_in_", check.column_names(X))
+        names = names if names is not None and len(names) == len(varying) else None
+        positions = locate_pair(columns, len(varying), names)
+        labels = [labels_of(names, len(varying))[j] for j in positions]
+        if not varying[positions].all():
+            raise ValueError(
+                f"One of {labels} is constant, so there is nothing to show."
+            )
+        scales = (
+            [
+                Scale(margins[j], label)
+                for j, label in zip(positions, labels, strict=True)
+            ]
+            if margins
+            else []
+        )
+        return cls(
+            model,
+            positions,
+            law.marginal(varying.cumsum()[positions] - 1),
+            scales,
+            labels,
+            len(varying),
+        )
+
+    def values_of(self, X: Table) -> Floats:
+        """Validate a table of all the model's columns, and return these two."""
+        values = check.check_points(self.model, X)[0]
+        if values.shape[1] != self.n_columns:
+            raise ValueError(
+                f"X has {values.shape[1]} columns, but the model has {self.n_columns}."
+            )
+        return values[:, self.columns]
+
+    def density(self, scores: Floats) -> Floats:
+        """Return the copula's density at these normal scores."""
+        require_density(
+            self.law, f"The copula of {self.labels[0]} and {self.labels[1]}"
+        )
+        return np.exp(self.law.logpdf(ScorePoints(scores)))
+
+    def joint_density(self, values: Floats) -> Floats:
+        """Return the density on the scale of the data."""
+        if not (self.scales and self.scales[0].has_density):
+            raise ValueError(
+                "A density on the scale of the data needs margins that have one. Fit a "
+                'JointDistribution, or use scale="normal".'
+            )
+        scores, logs = np.transpose(
+            [s.margin._evaluate(x) for s, x in zip(self.scales, values.T, strict=True)],
+            (1, 2, 0),
+        )
+        return self.density(scores.clip(-37, 37)) * np.exp(logs.sum(axis=1))
+
+
+def mesh(x: Floats, y: Floats) -> Floats:
+    """Return all pairs of two axes' values, in the order of a (len(y), len(x)) image."""
+    return np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))])

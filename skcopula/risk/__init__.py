@@ -1,0 +1,18 @@
+"""Value at risk, expected shortfall, backtests and expected payoffs."""
+
+from skcopula.risk._backtest import backtest, christoffersen_test, kupiec_test
+from skcopula.risk._comparison import compare
+from skcopula.risk._measures import expected_shortfall, value_at_risk
+from skcopula.risk._payoffs import call, expected_payoff, put
+
+__all__ = [
+    "backtest",
+    "call",
+    "christoffersen_test",
+    "compare",
+    "expected_payoff",
+    "expected_shortfall",
+    "kupiec_test",
+    "put",
+    "value_at_risk",
+]

@@ -1,0 +1,212 @@
+"""Rolling forecasts of value at risk, and tests of how often they were exceeded."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.parallel import Parallel, delayed
+
+from skcopula import _validation as check
+from skcopula._typing import Floats, Mask, Seed, Table
+from skcopula.inference._ranked import HypothesisResult
+from skcopula.risk._losses import (
+    check_exposures,
+    check_level,
+    historical_risk,
+    normal_risk,
+)
+from skcopula.risk._measures import value_at_risk
+
+_REFERENCES = {"normal": normal_risk, "historical": historical_risk}
+
+
+def _flags(exceedances: Any) -> Mask:
+    values = np.asarray(exceedances)
+    if values.ndim != 1 or len(values) < 2 or not np.isin(values, (0, 1)).all():
+        raise ValueError(
+            "exceedances must hold True or False for each of two or more periods."
+        )
+    return values.astype(bool)
+
+
+def _log_likelihood(flags: Mask, chance: float | None = None) -> float:
+    """Return that of independent trials, by default at their own frequency."""
+    hits = int(flags.sum())
+    chance = hits / max(len(flags), 1) if chance is None else chance
+    return float(
+        special.xlogy(hits, chance) + special.xlog1py(len(flags) - hits, -chance)
+    )
+
+
+def _ratio_test(gain: float, degrees: int) -> HypothesisResult:
+    statistic = max(2 * gain, 0.0)
+    return HypothesisResult(statistic, float(special.chdtrc(degrees, statistic)))
+
+
+def kupiec_test(exceedances: Any, level: float = 0.99) -> HypothesisResult:
+    """Test whether a value at risk was exceeded as often as its level says.
+
+    Parameters
+    ----------
+    exceedances : array-like of bool, of shape (n_periods,)
+        Whether each period's loss was above its forecast.
+    level : float, default=0.99
+        The confidence of the forecasts.
+
+    Returns
+    -------
+    result
+        With the likelihood-ratio ``statistic`` and its χ² ``pvalue``, which is rough if
+        only a few exceedances are expected.
+    """
+    flags = _flags(exceedances)
+    return _ratio_test(
+        _log_likelihood(flags) - _log_likelihood(flags, 1 - check_level(level)), 1
+    )
+
+
+def christoffersen_test(
+    exceedances: Any, level: float | None = None
+) -> HypothesisResult:
+    """Test whether an exceedance makes one in the next period more or less likely.
+
+    Parameters
+    ----------
+    exceedances : array-like of bool, of shape (n_periods,)
+        Whether each period's loss was above its forecast, in order of time.
+    level : float, optional
+        If given, test their frequency at the same time (conditional coverage).
+
+    Returns
+    -------
+    result
+        With the likelihood-ratio ``statistic`` and its χ² ``pvalue``.
+    """
+    flags = _flags(exceedances)
+    before, after = flags[:-1], flags[1:]
+    gain = (
+        _log_likelihood(after[before])
+        + _log_likelihood(after[~before])
+        - _log_likelihood(after)
+    )
+    if level is None:
+        return _ratio_test(gain, 1)
+    return _ratio_test(gain + kupiec_test(flags, level).statistic / 2, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """The outcome of a backtest; :func:`backtest` describes its attributes."""
+
+    n_exceedances: int
+    n_expected: float
+    kupiec: HypothesisResult
+    christoffersen: HypothesisResult
+    conditional_coverage: HypothesisResult
+    value_at_risk: Floats = field(repr=False)
+    losses: Floats = field(repr=False)
+    exceedances: Mask = field(repr=False)
+
+
+def _forecast(
+    model: Any, past: Any, amounts: Floats, level: float, n_samples: int, seed: Any
+) -> tuple[float, list[str]]:
+    """Return one window's value at risk, and what its fit has warned of."""
+    if isinstance(model, str):
+        return _REFERENCES[model](np.asarray(past), amounts, level)[0], []
+    rng, fresh = np.random.default_rng(seed), clone(model)
+    if fresh.get_params().get("random_state", 0) is None:
+        fresh.set_params(random_state=int(rng.integers(2**31)))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fresh.fit(past)
+    value = value_at_risk(fresh, amounts, level, n_samples=n_samples, random_state=rng)
+    return float(value), [str(warning.message) for warning in caught]
+
+
+def backtest(
+    model: Any,
+    X: Table,
+    exposures: Any,
+    level: float = 0.99,
+    *,
+    window: int = 500,
+    refit_every: int = 20,
+    n_samples: int = 2**15,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> Backtest:
+    """Forecast each period's value at risk from the periods before it, and test that.
+
+    Parameters
+    ----------
+    model : JointDistribution, CopulaMixture, copula, "normal" or "historical"
+        A copy is fitted to each window. The names stand for the variance–covariance
+        method and historical simulation.
+    X : array-like of shape (n_periods, n_assets)
+        Simple returns, oldest first.
+    exposures, level, n_samples, random_state
+        As for :func:`value_at_risk`. The exposures are the same in every period.
+    window : int, default=500
+        Number of past periods in each fit. The first forecast is for the next one.
+    refit_every : int, default=20
+        Number of periods for which a forecast stands.
+    n_jobs : int, optional
+        Number of windows fitted at once, through joblib. It does not change the result.
+    verbose : int, default=0
+        If positive, print progress.
+
+    Returns
+    -------
+    result
+        With ``value_at_risk``, ``losses`` and ``exceedances`` for each period after the
+        first window; ``n_exceedances`` and ``n_expected``; and the tests ``kupiec``,
+        ``christoffersen`` (independence) and ``conditional_coverage`` (both).
+    """
+    if isinstance(model, str) or not hasattr(model, "fit"):
+        check.check_option("model, if not an estimator,", model, list(_REFERENCES))
+    returns, level = check.check_numbers(X), check_level(level, n_samples)
+    amounts = check_exposures(exposures, returns.shape[1], check.column_names(X))
+    window = check.check_integer("window", window, 2)
+    refit_every = check.check_integer("refit_every", refit_every, 1)
+    if len(returns) < window + 2:
+        raise ValueError(
+            f"window={window} leaves too few of the {len(returns)} periods to test."
+        )
+    table: Any = returns if check.column_names(X) is None else getattr(X, "iloc", X)
+    ends = range(window, len(returns), refit_every)
+    seeds = np.random.SeedSequence(
+        int(check.check_generator(random_state).integers(2**63))
+    )
+    results = Parallel(n_jobs=n_jobs, verbose=10 * check.check_verbose(verbose))(
+        delayed(_forecast)(
+            model, table[end - window : end], amounts, level, n_samples, seed
+        )
+        for end, seed in zip(ends, seeds.spawn(len(ends)), strict=True)
+    )
+    if cautions := [messages[0] for _, messages in results if messages]:
+        warnings.warn(
+            f"The fit warned in {len(cautions)} of {len(ends)} windows, first: {cautions[0]}",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    losses = -returns[window:] @ amounts
+    forecasts = np.repeat([value for value, _ in results], refit_every)[: len(losses)]
+    flags = losses > forecasts
+    return Backtest(
+        int(flags.sum()),
+        round((1 - level) * len(flags), 9),
+        kupiec_test(flags, level),
+        christoffersen_test(flags),
+        christoffersen_test(flags, level),
+        forecasts,
+        losses,
+        flags,
+    )

@@ -1,0 +1,97 @@
+"""A fitted model's risk beside that of reference cases."""
+
+from typing import Any
+
+import numpy as np
+
+from skcopula import _validation as check
+from skcopula._numerics.quadrature import sobol_scores
+from skcopula._numerics.ranks import weighted_quantiles
+from skcopula._results import ResultTable
+from skcopula._simulation import Batch, batches_of, check_tails
+from skcopula._typing import Floats, Seed, Table
+from skcopula.risk._losses import Losses, check_level, historical_risk, normal_risk
+from skcopula.risk._measures import exposures_for
+
+
+def _rearranged(batch: Batch, case: str, rng: np.random.Generator) -> Batch:
+    """Return scenarios with the same margins, and the dependence of a reference case."""
+    returns, weights = batch
+    size, dim = returns.shape
+    levels = (np.arange(size) + 0.5) / size
+    ordered = np.column_stack(
+        [weighted_quantiles(x, weights, levels) for x in returns.T]
+    )
+    if case == "independent":
+        ranks = sobol_scores(dim, size, rng).argsort(axis=0).argsort(axis=0)
+        ordered = np.take_along_axis(ordered, ranks, axis=0)
+    elif case == "countermonotone":
+        ordered[:, 1] = ordered[::-1, 1].copy()
+    return ordered, np.full(size, 1 / size)
+
+
+def _row(name: str, values: tuple[float, float]) -> dict[str, Any]:
+    var_error, es_error = (getattr(value, "standard_error", 0.0) for value in values)
+    return {
+        "model": name,
+        "value_at_risk": float(values[0]),
+        "expected_shortfall": float(values[1]),
+        "value_at_risk_error": var_error,
+        "expected_shortfall_error": es_error,
+    }
+
+
+def compare(
+    model: Any,
+    X: Table,
+    exposures: Any,
+    level: float = 0.99,
+    *,
+    n_samples: int = 2**17,
+    random_state: Seed = None,
+) -> ResultTable:
+    """Set a model's value at risk and expected shortfall beside those of simpler ones.
+
+    The independent, comonotone (M) and countermonotone (W, for two assets) cases keep the
+    model's margins. They are references: value at risk is not bounded by M and W.
+
+    Parameters
+    ----------
+    model : JointDistribution, CopulaMixture or fitted copula
+        The distribution of the assets' simple returns.
+    X : array-like of shape (n_periods, n_assets)
+        Past returns, for the normal variance–covariance method and historical simulation.
+    exposures, level, n_samples, random_state
+        As for :func:`value_at_risk`.
+
+    Returns
+    -------
+    dict of lists
+        It prints as a table, and ``pandas.DataFrame`` accepts it. The columns are "model",
+        "value_at_risk", "expected_shortfall", and their errors of simulation.
+    """
+    amounts, level = exposures_for(model, exposures), check_level(level, n_samples)
+    returns: Floats = check.check_points(model, X)[0]
+    if returns.shape[1] != len(amounts) or len(returns) < 2:
+        raise ValueError(
+            f"X must hold rows of {len(amounts)} returns; got shape {returns.shape}."
+        )
+    check_tails(model, np.flatnonzero(amounts).tolist(), "the expected shortfall")
+    rng = check.check_generator(random_state)
+    batches = list(batches_of(model, n_samples, True, rng))
+    rows = []
+    for case in ["fitted", "independent", "comonotone", "countermonotone"][
+        : 3 + (len(amounts) == 2)
+    ]:
+        changed = (
+            batches
+            if case == "fitted"
+            else (_rearranged(b, case, rng) for b in batches)
+        )
+        losses = Losses.of(changed, amounts)
+        rows.append(
+            _row(case, (losses.value_at_risk(level), losses.expected_shortfall(level)))
+        )
+    rows.append(_row("normal", normal_risk(returns, amounts, level)))
+    rows.append(_row("historical", historical_risk(returns, amounts, level)))
+    return ResultTable.from_rows(rows)

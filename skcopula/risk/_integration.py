@@ -1,0 +1,101 @@
+"""The loss of two assets, by integrating one's conditional distribution over the other."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from skcopula import _validation as check
+from skcopula._joint_model import JointModel
+from skcopula._numerics.points import EDGE_SCORE, ScorePoints
+from skcopula._numerics.quadrature import panel_rule, tanh_sinh_rule
+from skcopula._simulation import Approximation, components_of
+from skcopula._typing import Floats
+from skcopula.joint import JointDistribution
+
+
+@dataclass(frozen=True, eq=False)
+class _Loss:
+    parts: list[tuple[float, JointModel]]
+    exposures: Floats
+    n_panels: int
+
+    def _spreads(self, model: JointModel) -> Floats:
+        return abs(self.exposures) * [margin._width() for margin in model.margins]
+
+    def _exceeding(self, model: JointModel, losses: Floats) -> Floats:
+        """Return the chance that one component's loss exceeds each of these."""
+        # The larger risk goes inside, where it is integrated exactly.
+        outer, inner = order = self._spreads(model).argsort()
+        scores, weights = panel_rule(np.linspace(-9, 9, self.n_panels + 1), order=6)
+        weights = weights * np.exp(-(scores**2) / 2)
+        gains = self.exposures[outer] * model.margins[outer]._from_scores(scores)
+        limits = -np.add.outer(losses, gains).ravel() / self.exposures[inner]
+        limits = model.margins[inner]._evaluate(limits)[0].clip(-EDGE_SCORE, EDGE_SCORE)
+        points = ScorePoints(np.column_stack([np.tile(scores, len(losses)), limits]))
+        below = model.copula.law.marginal(order).conditional_score(points)
+        chances = special.ndtr(np.sign(self.exposures[inner]) * below)
+        return chances.reshape(len(losses), -1) @ weights / weights.sum()
+
+    def survival(self, losses: Floats) -> Floats:
+        return np.sum(
+            [w * self._exceeding(model, losses) for w, model in self.parts], axis=0
+        )
+
+    def _ends(self, tail: float) -> tuple[float, float]:
+        """Return losses beyond which at most twice this chance lies, on each side."""
+        scores = special.ndtri(tail) * np.array([1.0, -1.0])
+        each = -self.exposures[:, None] * np.array(
+            [
+                [margin._from_scores(scores) for margin in model.margins]
+                for _, model in self.parts
+            ]
+        )
+        return each.min(axis=2).sum(axis=1).min(), each.max(axis=2).sum(axis=1).max()
+
+    def value_at_risk(self, level: float) -> float:
+        low, high = self._ends((1 - level) / 4)
+        return optimize.brentq(
+            lambda loss: self.survival(np.array([loss]))[0] - (1 - level),
+            low,
+            high,
+            xtol=1e-13 * (high - low),
+        )
+
+    def expected_shortfall(self, level: float) -> float:
+        threshold = self.value_at_risk(level)
+        # The losses beyond are spread in proportion near the threshold, and in ratio far off.
+        unit = np.ptp(self._ends((1 - level) / 4)) / 4
+        reach = np.log1p((self._ends(1e-18)[1] - threshold) / unit)
+        nodes, weights = tanh_sinh_rule(10 / self.n_panels)
+        stretched = unit * np.exp(reach * nodes)
+        area = (
+            reach * (weights * stretched) @ self.survival(threshold + stretched - unit)
+        )
+        return threshold + float(area) / (1 - level)
+
+
+def integrate(
+    measure: str, model: Any, exposures: Floats, level: float
+) -> Approximation:
+    """Return "value_at_risk" or "expected_shortfall"; the error is from halving the rule."""
+    check.check_pair('method="integration"', len(exposures))
+    parts = []
+    for weight, part in components_of(model):
+        if not isinstance(part, JointDistribution) or not part._parts()[1].all():
+            raise ValueError(
+                'method="integration" needs a margin with a density for both assets. Use a '
+                'JointDistribution, or method="qmc".'
+            )
+        parts.append((weight, part._parts()[0]))
+
+    def value_of(amounts: Floats, n_panels: int) -> float:
+        return getattr(_Loss(parts, amounts, n_panels), measure)(level)
+
+    value, rough = value_of(exposures, 320), value_of(exposures, 130)
+    # Euler's rule: an asset's part is the slope of the measure in its exposure.
+    more, less = (value_of(exposures * [1 + step, 1], 130) for step in (1e-3, -1e-3))
+    first = (more - less) / 2e-3
+    error = max(abs(value - rough), 1e-9 * abs(value))
+    return Approximation(value, error, np.array([first, value - first]))

@@ -1,0 +1,134 @@
+"""A portfolio's losses in weighted scenarios, and the measures of their upper tail."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skcopula import _validation as check
+from skcopula._simulation import Approximation, Batch, error_of_mean
+from skcopula._typing import Floats
+
+# The fewest simulated losses that must lie beyond the value at risk.
+_FEWEST_IN_TAIL = 100
+
+
+def check_exposures(
+    exposures: Any, n_assets: int, names: Sequence[Any] | None
+) -> Floats:
+    """Return the amount held in each asset, from a sequence or by name."""
+    if hasattr(exposures, "items"):  # a dict or a pandas Series
+        amounts: Any = [0.0] * n_assets
+        for key, amount in exposures.items():
+            amounts[check.locate_column("exposures", key, n_assets, names)] = amount
+    else:
+        amounts = exposures
+    if np.shape(amounts) != (n_assets,):
+        raise ValueError(
+            f"exposures must hold an amount for each of the {n_assets} assets; got {exposures!r}."
+        )
+    values = np.array(
+        [check.check_real("exposures", a, -np.inf, np.inf) for a in amounts]
+    )
+    if not values.any():
+        raise ValueError("exposures are all zero, so there is nothing at risk.")
+    return values
+
+
+def check_level(level: Any, n_samples: int | None = None) -> float:
+    """Refuse a level that is no confidence, or that so few draws cannot reach."""
+    level = check.check_probability("level", level)
+    if level < 0.5:
+        raise ValueError(
+            f"level is a confidence such as 0.99, not the tail's share; got {level}."
+        )
+    if n_samples is not None:
+        fewest = int(np.ceil(_FEWEST_IN_TAIL / (1 - level) - 1e-6))
+        check.check_integer("n_samples", n_samples, fewest, f" for level={level}")
+    return level
+
+
+def _quantile(losses: Floats, weights: Floats, level: float) -> float:
+    order = losses.argsort()
+    centres = weights[order].cumsum() - weights[order] / 2
+    return float(np.interp(level * weights.sum(), centres, losses[order]))
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Each asset's loss, of shape (n_batches, n_scenarios, n_assets), and the weights."""
+
+    by_asset: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, batches: Iterable[Batch], exposures: Floats) -> Losses:
+        pairs = [(-exposures * returns, weights) for returns, weights in batches]
+        return cls(np.array([losses for losses, _ in pairs]), pairs[0][1])
+
+    @cached_property
+    def totals(self) -> Floats:
+        return self.by_asset.sum(axis=2)
+
+    @cached_property
+    def _pooled_weights(self) -> Floats:
+        return np.tile(self.weights / len(self.totals), (len(self.totals), 1))
+
+    def quantile(self, level: float) -> float:
+        return _quantile(self.totals.ravel(), self._pooled_weights.ravel(), level)
+
+    def _error(self, values: Iterable[float]) -> float:
+        return error_of_mean(values) if len(self.totals) > 1 else np.nan
+
+    def _parts_at(self, loss: float, level: float) -> Floats:
+        """Return each asset's mean loss where the total is ``loss``, by a local line."""
+        low, high = (self.quantile(level + side * (1 - level) / 2) for side in (-1, 1))
+        near = (low <= self.totals) & (self.totals <= high)
+        if not near.any():
+            near = abs(self.totals - loss) == abs(self.totals - loss).min()
+        roots = np.sqrt(self._pooled_weights[near])[:, None]
+        offsets = (self.totals[near] - loss) / (high - low or 1.0)
+        design = np.column_stack([np.ones(len(offsets)), offsets])
+        return np.linalg.lstsq(roots * design, roots * self.by_asset[near])[0][0]
+
+    def value_at_risk(self, level: float) -> Approximation:
+        value = self.quantile(level)
+        error = self._error(
+            _quantile(batch, self.weights, level) for batch in self.totals
+        )
+        return Approximation(value, error, self._parts_at(value, level))
+
+    def expected_shortfall(self, level: float) -> Approximation:
+        threshold = self.value_at_risk(level)
+        excesses = np.maximum(self.totals - threshold, 0.0) @ self.weights / (1 - level)
+        beyond = self.totals > threshold
+        shares = self._pooled_weights[beyond] / (1 - level)
+        # What the scenarios beyond leave of the tail lies at the threshold itself.
+        parts = (
+            shares @ self.by_asset[beyond]
+            + (1 - shares.sum()) * threshold.contributions
+        )
+        return Approximation(threshold + excesses.mean(), self._error(excesses), parts)
+
+
+def historical_risk(
+    returns: Floats, exposures: Floats, level: float
+) -> tuple[float, float]:
+    """Return the value at risk and expected shortfall of the rows themselves."""
+    losses = Losses.of([(returns, np.full(len(returns), 1 / len(returns)))], exposures)
+    return float(losses.value_at_risk(level)), float(losses.expected_shortfall(level))
+
+
+def normal_risk(
+    returns: Floats, exposures: Floats, level: float
+) -> tuple[float, float]:
+    """Return both for a normal law with the rows' means and covariances."""
+    losses, score = -returns @ exposures, special.ndtri(level)
+    beyond = np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi) / (1 - level)
+    mean, spread = float(losses.mean()), float(losses.std(ddof=1))
+    return mean + spread * float(score), mean + spread * float(beyond)

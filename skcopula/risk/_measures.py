@@ -1,0 +1,119 @@
+"""Value at risk and expected shortfall of a portfolio."""
+
+from typing import Any
+
+import numpy as np
+
+from skcopula import _validation as check
+from skcopula._simulation import Approximation, batches_of, check_tails, n_columns_of
+from skcopula._typing import Floats, Seed
+from skcopula.risk._integration import integrate
+from skcopula.risk._losses import Losses, check_exposures, check_level
+
+
+def exposures_for(model: Any, exposures: Any) -> Floats:
+    """Return the amounts in the order of a model's columns."""
+    return check_exposures(
+        exposures, n_columns_of(model), getattr(model, "feature_names_in_", None)
+    )
+
+
+def _measure(
+    name: str,
+    model: Any,
+    exposures: Any,
+    level: float,
+    method: str,
+    n_samples: int,
+    random_state: Seed,
+) -> Approximation:
+    check.check_option("method", method, ("qmc", "mc", "integration"))
+    amounts = exposures_for(model, exposures)
+    level = check_level(level, None if method == "integration" else n_samples)
+    if name == "expected_shortfall":
+        held = np.flatnonzero(amounts).tolist()
+        check_tails(
+            model, held, "the expected shortfall", variance=method != "integration"
+        )
+    if method == "integration":
+        return integrate(name, model, amounts, level)
+    losses = Losses.of(
+        batches_of(model, n_samples, method == "qmc", random_state), amounts
+    )
+    return getattr(losses, name)(level)
+
+
+def value_at_risk(
+    model: Any,
+    exposures: Any,
+    level: float = 0.99,
+    *,
+    method: str = "qmc",
+    n_samples: int = 2**17,
+    random_state: Seed = None,
+) -> Approximation:
+    """Return the loss that a portfolio exceeds with probability 1 − ``level``.
+
+    The loss is −Σ exposure·return, so it is positive when money is lost.
+
+    Parameters
+    ----------
+    model : JointDistribution, CopulaMixture or fitted copula
+        The distribution of the assets' simple returns over one period.
+    exposures : array-like of shape (n_assets,), or dict
+        The money in each asset, negative if short. In a dict by column name or position,
+        assets left out have none.
+    level : float, default=0.99
+        The confidence.
+    method : {"qmc", "mc", "integration"}, default="qmc"
+        Sobol points, independent draws, or quadrature for two assets.
+    n_samples : int, default=131072
+        Number of scenarios, for each component of a mixture. They are drawn in 16
+        independent batches, whose spread gives the standard error.
+    random_state : int, RandomState or Generator, optional
+        Seeds the scenarios.
+
+    Returns
+    -------
+    float
+        With the attributes ``standard_error`` and ``contributions``: each asset's mean
+        loss when the portfolio loses just this much.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skcopula import GaussianCopula, JointDistribution, risk
+    >>> model = JointDistribution(GaussianCopula(0.5), stats.norm(0, 0.01))
+    >>> round(risk.value_at_risk(model, [1000, 1000], method="integration"), 2)
+    40.29
+    """
+    return _measure(
+        "value_at_risk", model, exposures, level, method, n_samples, random_state
+    )
+
+
+def expected_shortfall(
+    model: Any,
+    exposures: Any,
+    level: float = 0.99,
+    *,
+    method: str = "qmc",
+    n_samples: int = 2**17,
+    random_state: Seed = None,
+) -> Approximation:
+    """Return a portfolio's mean loss over its worst 1 − ``level`` of outcomes.
+
+    Parameters
+    ----------
+    model, exposures, level, method, n_samples, random_state
+        As for :func:`value_at_risk`.
+
+    Returns
+    -------
+    float
+        With the attributes ``standard_error`` and ``contributions``: each asset's mean
+        loss over those outcomes.
+    """
+    return _measure(
+        "expected_shortfall", model, exposures, level, method, n_samples, random_state
+    )
