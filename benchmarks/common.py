@@ -28,6 +28,18 @@ def gaussian_mixture(n_components: int, seed: int) -> Pipeline:
     return make_pipeline(StandardScaler(), peer)
 
 
+def gaussian_clusters(
+    n: int, dim: int = 10, n_clusters: int = 5
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw overlapping normal clusters, each with its own covariance."""
+    rng = np.random.default_rng(0)
+    labels, X = rng.integers(n_clusters, size=n), rng.normal(size=(n, dim))
+    for label in range(n_clusters):
+        mixing = np.eye(dim) + 0.3 * rng.normal(size=(dim, dim))
+        X[labels == label] = X[labels == label] @ mixing + 1.5 * rng.normal(size=dim)
+    return X, labels
+
+
 def timed(work: Callable[..., Any], *args: Any) -> tuple[Any, float]:
     """Return a result and the seconds it took, without the clutter of warnings."""
     with warnings.catch_warnings():

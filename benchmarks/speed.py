@@ -10,13 +10,14 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pyvinecopulib as pv
 import rcopula as rc
 import rscopulas as rs
-from common import print_table, timed
+from common import gaussian_clusters, print_table, timed
 from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
@@ -182,44 +183,33 @@ def tests_of_fit() -> Iterator[list[Any]]:
         yield [*race(f"gof_test {name}, n=500", ours, {"rcopula": peer}, rounds=1), ""]
 
 
-def gaussian_clusters(
-    n: int, dim: int = 10, n_clusters: int = 5
-) -> tuple[np.ndarray, np.ndarray]:
-    """Draw overlapping normal clusters, each with its own covariance."""
-    rng = np.random.default_rng(0)
-    labels, X = rng.integers(n_clusters, size=n), rng.normal(size=(n, dim))
-    for label in range(n_clusters):
-        mixing = np.eye(dim) + 0.3 * rng.normal(size=(dim, dim))
-        X[labels == label] = X[labels == label] @ mixing + 1.5 * rng.normal(size=dim)
-    return X, labels
-
-
 def mixtures() -> Iterator[list[Any]]:
-    """Yield one EM iteration, as the difference of fits with 2 and with 12, and a whole fit."""
-    X, labels = gaussian_clusters(200_000)
-    start = np.where(np.arange(len(X)) % 3, np.arange(len(X)) % 5, labels)
-    best: dict[tuple[bool, int], float] = {}
-    for _ in range(3):
-        for count in (2, 12):
-            ours = sk.CopulaMixture(
-                5,
-                copula=sk.GaussianCopula(),
-                margins="norm",
-                init=start,
-                max_iter=count,
-                tol=0,
-            )
-            peer = GaussianMixture(
-                5, init_params="random", max_iter=count, tol=0, random_state=0
-            )
-            for model in (ours, peer):
-                seconds = timed(model.fit, X)[1]
-                assert model.n_iter_ == count
-                best[model is ours, count] = min(
-                    best.get((model is ours, count), np.inf), seconds
-                )
+    """Yield one EM iteration, from fits of 2 and of up to 22, and a whole fit."""
+    X, _ = gaussian_clusters(200_000)
+    start = (
+        X[:, 0].argsort().argsort() * 5 // len(X)
+    )  # a poor one, so that EM has work to do
+    seconds: dict[tuple[bool, int], float] = {}
+    counts = {}
+    for _, most in product(range(3), (2, 22)):
+        ours = sk.CopulaMixture(
+            5,
+            copula=sk.GaussianCopula(),
+            margins="norm",
+            init=start,
+            max_iter=most,
+            tol=0,
+        )
+        peer = GaussianMixture(
+            5, init_params="random_from_data", max_iter=most, tol=0, random_state=0
+        )
+        for model in (ours, peer):
+            key = model is ours, most
+            seconds[key] = min(seconds.get(key, np.inf), timed(model.fit, X)[1])
+            counts[key] = model.n_iter_
     theirs, mine = (
-        (best[is_ours, 12] - best[is_ours, 2]) / 10 for is_ours in (False, True)
+        (seconds[is_ours, 22] - seconds[is_ours, 2]) / (counts[is_ours, 22] - 2)
+        for is_ours in (False, True)
     )
     yield [
         "one EM iteration, n=200,000, d=10, K=5",

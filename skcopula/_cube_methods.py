@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from skcopula import _validation as check
 from skcopula._laws import closed_cube
 from skcopula._laws.core import CopulaLaw, PairValue
-from skcopula._laws.sampling import draw_points
+from skcopula._laws.sampling import draw_points, draw_uniforms
+from skcopula._numerics.blocks import map_blocks
 from skcopula._numerics.points import inside_unit_interval
 from skcopula._typing import Floats, Integers, Seed, Table
 
@@ -58,9 +60,11 @@ class CubeMethods(ABC):
         self, columns: Integers, given: Floats, random_state: Seed, qmc: bool
     ) -> Floats:
         """Return a draw for each row of ``given``, the values of ``columns``."""
-        rng = check.check_generator(random_state)
+        rng, law = check.check_generator(random_state), self._law()
+        if qmc is False and not len(columns):
+            return draw_uniforms(law, len(given), rng)
         scores = closed_cube.scores_at_depth(given)
-        points = draw_points(self._law(), columns, scores, rng, qmc)
+        points = draw_points(law, columns, scores, rng, qmc)
         draws = inside_unit_interval(points.lower)
         draws[:, columns] = given
         return draws
@@ -116,7 +120,7 @@ class CubeMethods(ABC):
 
     def _log_density(self, law: CopulaLaw, U: Floats) -> Floats:
         require_density(law, repr(self))
-        return closed_cube.logpdf(law, U)
+        return map_blocks(partial(closed_cube.logpdf, law), U)
 
     def logpdf(self, U: Table) -> Floats:
         """Return the log-density; on a face of the cube, its limit from inside.

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skcopula._estimate import THOROUGH, Effort, Estimate
+from skcopula._numerics.blocks import map_blocks
 from skcopula._numerics.points import ScorePoints, UnitPoints
 from skcopula._numerics.solvers import bfgs_update
 from skcopula._typing import Floats
@@ -41,6 +42,9 @@ class JointModel:
 
     def logpdf(self, X: Floats) -> Floats:
         """Return the joint log-density of each row."""
+        return map_blocks(self._logpdf_of_block, X, 2**16)
+
+    def _logpdf_of_block(self, X: Floats) -> Floats:
         points, total = evaluate_margins(self.margins, X)
         finite = np.isfinite(total)
         if finite.all():

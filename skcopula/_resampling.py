@@ -1,12 +1,14 @@
 """Runs replicates through joblib, with the same results for any number of workers."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.utils.parallel import Parallel, delayed
 
 from skcopula import _validation as check
+from skcopula._parallel import run_tasks
+from skcopula._progress import reporting
 from skcopula._typing import Floats, Seed
 
 Replicate = Callable[[np.random.Generator], Any]
@@ -31,11 +33,13 @@ def resample(
     firsts = range(0, n_resamples, _TASK_SIZE)
     entropy = int(check.check_generator(random_state).integers(2**63))
     seeds = np.random.SeedSequence(entropy).spawn(len(firsts))
-    tasks = Parallel(n_jobs=n_jobs, verbose=10 * check.check_verbose(verbose))(
-        delayed(_run)(replicate, seed, min(_TASK_SIZE, n_resamples - first))
+    tasks = [
+        partial(_run, replicate, seed, min(_TASK_SIZE, n_resamples - first))
         for first, seed in zip(firsts, seeds, strict=True)
-    )
-    return np.array([result for task in tasks for result in task])
+    ]
+    with reporting("resampling", verbose):
+        results = run_tasks(tasks, n_jobs, f"batch of {_TASK_SIZE}")
+        return np.array([result for batch in results for result in batch])
 
 
 def redraw(weights: Floats, rng: np.random.Generator) -> Floats:

@@ -2,9 +2,11 @@
 
 import datetime
 import functools
+import math
 import numbers
 import warnings
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -25,21 +27,28 @@ _NOT_NUMBERS = {
 }
 
 
+@contextmanager
+def undone_on_failure(estimator: Any) -> Iterator[None]:
+    """Leave an estimator as it was if the work inside fails."""
+    before = dict(vars(estimator))
+    try:
+        yield
+    except BaseException:
+        vars(estimator).clear()
+        vars(estimator).update(before)
+        raise
+
+
 def all_or_nothing(fit: Method) -> Method:
     """Make a ``fit`` start afresh, and leave the estimator as it was if it fails."""
 
     @functools.wraps(fit)
     def guarded(self: Any, *args: Any, **kwargs: Any) -> Any:
-        before = dict(vars(self))
-        for name in before:
-            if name.endswith("_") and not name.startswith("_"):
-                delattr(self, name)
-        try:
+        with undone_on_failure(self):
+            for name in list(vars(self)):
+                if name.endswith("_") and not name.startswith("_"):
+                    delattr(self, name)
             return fit(self, *args, **kwargs)
-        except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
-            raise
 
     return cast(Method, guarded)
 
@@ -136,42 +145,75 @@ def _refuse_entries(
         )
 
 
-def check_numbers(
-    X: Table, estimator: Any = None, infinite: bool = False, **limits: int
-) -> Floats:
-    """Return a table as a 2-D array of finite floats, or say what is wrong with it."""
-    if not sparse.issparse(X):
-        _refuse_non_numbers(X)
-    values = check_array(
-        X, dtype=np.float64, ensure_all_finite=False, estimator=estimator, **limits
+def _is_plain(X: Table, rows: int, columns: int) -> bool:
+    """Tell whether a table is a large enough array of numbers, with nothing to convert."""
+    return (
+        type(X) in (np.ndarray, np.memmap)
+        and X.ndim == 2
+        and X.dtype.kind in "biuf"
+        and X.shape[0] >= rows
+        and X.shape[1] >= max(columns, 1)
     )
+
+
+def check_numbers(
+    X: Table,
+    estimator: Any = None,
+    infinite: bool = False,
+    lazy: bool = False,
+    **limits: int,
+) -> Floats:
+    """Return a table as a 2-D array of finite floats, or say what is wrong with it.
+
+    If ``lazy``, an array keeps its type of number, for the caller to convert in blocks.
+    """
+    if _is_plain(
+        X, limits.get("ensure_min_samples", 1), limits.get("ensure_min_features", 1)
+    ):
+        values = np.asarray(X, dtype=None if lazy else np.float64)
+    else:
+        if not sparse.issparse(X):
+            _refuse_non_numbers(X)
+        values = check_array(
+            X, dtype=np.float64, ensure_all_finite=False, estimator=estimator, **limits
+        )
     if np.ma.isMaskedArray(X):
         values = np.where(np.ma.getmaskarray(X), np.nan, values)
-    cure = "Every value must be finite: drop or impute such rows first."
-    bad = np.isnan(values) if infinite else ~np.isfinite(values)
-    _refuse_entries(bad, values, column_names(X), cure)
+    # The two extremes tell whether there is anything to look for.
+    if values.size and not (
+        math.isfinite(values.min()) and math.isfinite(values.max())
+    ):
+        cure = "Every value must be finite: drop or impute such rows first."
+        bad = np.isnan(values) if infinite else ~np.isfinite(values)
+        _refuse_entries(bad, values, column_names(X), cure)
     return values
 
 
-def check_new_rows(estimator: Any, X: Table) -> Floats:
+def check_new_rows(estimator: Any, X: Table, lazy: bool = False) -> Floats:
     """Validate a table against the columns that a fitted estimator has seen."""
     if column_names(X) is not None:  # wrong names explain most other faults
         validate_data(estimator, X, reset=False, skip_check_array=True)
         return check_numbers(X, estimator)
-    values = check_numbers(X, estimator)
+    values = check_numbers(X, estimator, lazy=lazy)
     validate_data(estimator, values, reset=False, skip_check_array=True)
     return values
 
 
 def check_training_rows(
-    estimator: Any, X: Table, sample_weight: Any, min_columns: int = 1
+    estimator: Any,
+    X: Table,
+    sample_weight: Any,
+    min_columns: int = 1,
+    lazy: bool = False,
 ) -> tuple[Floats, Floats]:
     """Validate the arguments of ``fit``, and record the columns on the estimator."""
     values = check_numbers(
-        X, estimator, ensure_min_samples=2, ensure_min_features=min_columns
+        X, estimator, lazy=lazy, ensure_min_samples=2, ensure_min_features=min_columns
     )
-    described = values if column_names(X) is None else X
-    validate_data(estimator, described, reset=True, skip_check_array=True)
+    if column_names(X) is None:  # every fit has dropped the names of an earlier one
+        estimator.n_features_in_ = values.shape[1]
+    else:
+        validate_data(estimator, X, reset=True, skip_check_array=True)
     return values, check_weights(sample_weight, len(values))
 
 
@@ -214,7 +256,9 @@ def check_variation(
     X: Floats, names: Sequence[Any] | None, consequence: str | None = None
 ) -> Mask:
     """Flag constant columns: raise, or warn of the ``consequence`` if one is given."""
-    constant = X.min(axis=0) == X.max(axis=0)
+    constant = (X[:50] == X[0]).all(axis=0)  # the first rows clear most columns
+    for column in np.flatnonzero(constant):
+        constant[column] = (X[:, column] == X[0, column]).all()
     if constant.any():
         listed = ", ".join(name_column(int(j), names) for j in np.flatnonzero(constant))
         finding = f"Found a constant value in {listed}"
@@ -229,8 +273,9 @@ def check_variation(
 
 def check_unit_cube(values: Floats, names: Sequence[Any] | None, cure: str) -> None:
     """Refuse values outside [0, 1], which are most likely raw data."""
-    cure = f"Expected points of the unit cube, with values in [0, 1]. {cure}"
-    _refuse_entries((values < 0) | (values > 1), values, names, cure)
+    if values.size and (values.min() < 0 or values.max() > 1):
+        cure = f"Expected points of the unit cube, with values in [0, 1]. {cure}"
+        _refuse_entries((values < 0) | (values > 1), values, names, cure)
 
 
 def check_off_faces(values: Floats, names: Sequence[Any] | None) -> None:
@@ -239,7 +284,8 @@ def check_off_faces(values: Floats, names: Sequence[Any] | None) -> None:
         "A copula cannot be fitted to values of exactly 0 or 1. Divide ranks by n + 1 "
         'rather than n, or use margins="empirical".'
     )
-    _refuse_entries((values == 0) | (values == 1), values, names, cure)
+    if values.min() == 0 or values.max() == 1:
+        _refuse_entries((values == 0) | (values == 1), values, names, cure)
 
 
 def check_points(
@@ -405,6 +451,15 @@ def check_verbose(verbose: Any) -> int:
         if isinstance(verbose, bool)
         else check_integer("verbose", verbose, 0)
     )
+
+
+def check_jobs(n_jobs: Any) -> int | None:
+    """Refuse a number of workers that joblib would not understand."""
+    if n_jobs is not None and (not _is_number(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be None, a number of workers, or -1 for all; got {n_jobs!r}."
+        )
+    return n_jobs
 
 
 def check_probability(name: str, value: Any) -> float:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,6 +28,7 @@ from skcopula._estimate import (
 from skcopula._laws import closed_cube
 from skcopula._laws.core import CopulaLaw
 from skcopula._laws.reflected import reflect
+from skcopula._numerics.blocks import column_major, map_blocks
 from skcopula._numerics.points import UniformPoints, UnitPoints
 from skcopula._scoring import DensityEstimator
 from skcopula._typing import Floats, Mask, Seed, Table
@@ -37,6 +40,11 @@ from skcopula.margins._empirical import EmpiricalMargin, learn_margins, to_level
 __all__: list[str] = []
 
 Copula = TypeVar("Copula", bound="BaseCopula")
+
+
+@cache
+def _parameter_names(family: type) -> list[str]:
+    return list(inspect.signature(family).parameters)
 
 
 class BaseCopula(CubeMethods, DensityEstimator):
@@ -139,12 +147,22 @@ class BaseCopula(CubeMethods, DensityEstimator):
             setattr(self, name, value)
         return self
 
+    def _unfitted(self: Copula, **changes: Any) -> Copula:
+        """Return a clone. For plain parameters this is far quicker than scikit-learn's."""
+        names = _parameter_names(type(self))
+        parameters = {name: getattr(self, name) for name in names} | changes
+        if all(
+            isinstance(value, str | int | float | None) for value in parameters.values()
+        ):
+            return type(self)(**parameters)
+        return clone(self).set_params(**changes)
+
     def _fitted_copy(
         self: Copula, estimate: Estimate, margins: list[EmpiricalMargin] | None = None
     ) -> Copula:
         """Return a clone that holds ``estimate``, as if it had been fitted."""
         kind = "uniform" if margins is None else "empirical"
-        return clone(self).set_params(margins=kind)._adopt(estimate, margins)
+        return self._unfitted(margins=kind)._adopt(estimate, margins)
 
     def _law(self, dim: int | None = None) -> CopulaLaw:
         """Return the fitted law, or else the one that the parameters give."""
@@ -185,10 +203,10 @@ class BaseCopula(CubeMethods, DensityEstimator):
         if self._margin_kind() == "uniform":
             check.check_unit_cube(X, names, 'For raw data, use margins="empirical".')
             check.check_off_faces(X, names)
-            margins, U = None, np.array(X, order="F")
+            margins, U = None, column_major(X)
         else:
             margins, U = learn_margins(X, weights)
-        estimate = clone(self)._estimate(UniformPoints(U), weights)
+        estimate = self._unfitted()._estimate(UniformPoints(U), weights)
         warn_of(estimate.cautions)
         return self._adopt(replace(estimate, training=Training(U, weights)), margins)
 
@@ -244,17 +262,29 @@ class BaseCopula(CubeMethods, DensityEstimator):
         ndarray of shape (n_samples,)
         """
         fitted = hasattr(self, "n_parameters_")
-        values = check.check_new_rows(self, X) if fitted else check.check_numbers(X)
-        law = self._law(values.shape[1])
-        if fitted and self._learned_margins is not None:
-            return law.log_score(
-                UniformPoints(to_levels(self._learned_margins, values))
+        values = (
+            check.check_new_rows(self, X, lazy=True)
+            if fitted
+            else check.check_numbers(X)
+        )
+        law, margins = (
+            self._law(values.shape[1]),
+            getattr(self, "_learned_margins", None),
+        )
+        if fitted and margins is not None:
+            # The more rows are looked up among the learned ranks at once, the quicker.
+            return map_blocks(
+                lambda rows: law.log_score(UniformPoints(to_levels(margins, rows))),
+                values,
+                2**24,
             )
         cure = 'To score raw data, fit the copula with margins="empirical" first.'
         check.check_unit_cube(values, check.column_names(X), cure)
         if not law.has_density:
-            return law.log_score(UniformPoints(values))
-        return closed_cube.logpdf(law, values)
+            return map_blocks(
+                lambda rows: law.log_score(UniformPoints(rows)), values, 2**17
+            )
+        return map_blocks(lambda rows: closed_cube.logpdf(law, rows), values)
 
     def sample(
         self,

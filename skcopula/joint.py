@@ -19,6 +19,7 @@ from skcopula._laws import closed_cube
 from skcopula._laws.extremes import IndependenceLaw
 from skcopula._laws.reflected import reflect
 from skcopula._laws.sampling import draw_points
+from skcopula._numerics.blocks import column_major
 from skcopula._scoring import DensityEstimator
 from skcopula._typing import Floats, Mask, Seed, Table
 from skcopula._uncertainty.report import ErrorRequest, StandardErrors, Summary
@@ -145,7 +146,7 @@ class JointDistribution(DensityEstimator):
         X, weights = check.drop_weightless(
             *check.check_training_rows(self, X, sample_weight)
         )
-        X = np.array(X, order="F")
+        X = column_major(X)
         copula = self._checked_copula(X.shape[1])
         if self.method == "mle":
             require_likelihood(copula, 'method="mle"')
@@ -255,7 +256,7 @@ class JointDistribution(DensityEstimator):
 
     def _log_density(self, X: Table, values: Floats) -> Floats:
         model, varying = self._parts(X, values.shape[1])
-        return model.logpdf(values[:, varying])
+        return model.logpdf(values if varying.all() else values[:, varying])
 
     def score_samples(self, X: Table) -> Floats:
         """Return the joint log-density of each row.
@@ -272,7 +273,10 @@ class JointDistribution(DensityEstimator):
         """
         fitted = hasattr(self, "n_parameters_")
         return self._log_density(
-            X, check.check_new_rows(self, X) if fitted else check.check_numbers(X)
+            X,
+            check.check_new_rows(self, X, lazy=True)
+            if fitted
+            else check.check_numbers(X),
         )
 
     def logpdf(self, X: Table) -> Floats:

@@ -13,6 +13,8 @@ LAYERS = [
     "_validation",
     "_results",
     "_scoring",
+    "_progress",
+    "_parallel",
     "_resampling",
     "margins",
     "_laws",

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.dominance import weight_below
 from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._numerics.points import (
@@ -121,6 +122,10 @@ class CopulaLaw(ABC):
         levels = rng.standard_normal((size, self.dim))
         return ScorePoints(self.inverse_rosenblatt(levels))
 
+    def draw_coordinates(self, size: int, rng: np.random.Generator) -> Floats:
+        """Return random points, where nothing but their coordinates is wanted."""
+        return self.draw(size, rng).lower
+
     def orthant(self, points: UnitPoints, above: Mask) -> Floats:
         """Return P(Uⱼ > uⱼ in the flagged columns, and Uⱼ ≤ uⱼ in the others)."""
         below = list(np.flatnonzero(~above))
@@ -169,7 +174,10 @@ class CopulaLaw(ABC):
     def log_score(self, points: UnitPoints) -> Floats:
         """Return the log-density, or without one, that of the checkerboard."""
         if self.has_density:
-            return self.logpdf(points)
+            blocks = list(row_blocks(points.shape[0], 1, max(2**14 // self.dim, 4096)))
+            if len(blocks) < 4:  # whole points keep what they have computed
+                return self.logpdf(points)
+            return np.concatenate([self.logpdf(points.take(rows)) for rows in blocks])
         side = max(2, round(_SCORING_CELLS ** (1 / self.dim)))
         cells = np.minimum(np.floor(side * points.lower), side - 1)
         cells, index = np.unique(cells, axis=0, return_inverse=True)

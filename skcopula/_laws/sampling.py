@@ -3,10 +3,21 @@
 import numpy as np
 
 from skcopula._laws.core import CopulaLaw
-from skcopula._numerics.points import ScorePoints, UnitPoints
+from skcopula._numerics.blocks import row_blocks
+from skcopula._numerics.points import ScorePoints, UnitPoints, inside_unit_interval
 from skcopula._numerics.quadrature import sobol_scores
 from skcopula._typing import Floats, Integers
 from skcopula._validation import check_option
+
+
+def draw_uniforms(law: CopulaLaw, size: int, rng: np.random.Generator) -> Floats:
+    """Draw points of the open cube, in blocks that stay in the cache."""
+    draws = np.empty((size, law.dim), order="F")
+    for rows in row_blocks(size, 1, budget=2**13):
+        draws[rows] = inside_unit_interval(
+            law.draw_coordinates(rows.stop - rows.start, rng)
+        )
+    return draws
 
 
 def draw_points(

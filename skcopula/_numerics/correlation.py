@@ -1,5 +1,7 @@
 """Correlation matrices: patterns, repair, maximum likelihood and shrinkage."""
 
+import math
+
 import numpy as np
 from scipy import linalg, optimize, special
 
@@ -26,6 +28,8 @@ def pattern_bounds(structure: str, dim: int) -> tuple[float, float]:
 
 def is_nearly_singular(correlation: Floats) -> bool:
     """Tell whether an estimate has stopped at the edge of the admissible matrices."""
+    if len(correlation) == 2:
+        return bool(1 - abs(correlation[0, 1]) < 4 * SMALLEST_EIGENVALUE)
     return bool(np.linalg.eigvalsh(correlation)[0] < 4 * SMALLEST_EIGENVALUE)
 
 
@@ -73,11 +77,11 @@ def likeliest_correlation(
     ``scatter`` is the mean of z·zᵀ. Scaling it to a unit diagonal gives the maximum
     only if its diagonal is one already. Also returns whether the search converged.
     """
+    if len(scatter) == 2:
+        return _likeliest_pair(scatter), True
     scales = np.sqrt(np.maximum(np.diag(scatter), SMALLEST_EIGENVALUE))
     normalised = repair(normalise_products(scatter))
     scatter = normalised * np.outer(scales, scales)
-    if len(scatter) == 2:
-        return _likeliest_pair(scatter), True
     if structure != "unstructured":
         return _likeliest_pattern(
             scatter, structure, normalised if start is None else start, tolerance
@@ -88,11 +92,22 @@ def likeliest_correlation(
 
 
 def _likeliest_pair(scatter: Floats) -> Floats:
-    squares, product = np.trace(scatter), scatter[0, 1]
-    roots = np.roots([-1.0, product, 1 - squares, product]).real
-    roots = np.clip(roots, *pattern_bounds("exchangeable", 2))
-    deviances = np.log1p(-(roots**2)) + (squares - 2 * roots * product) / (1 - roots**2)
-    return patterned_matrix("exchangeable", roots[deviances.argmin()], 2)
+    (first, product), (_, second) = scatter.tolist()
+    squares, high = (
+        max(first + second, 2 * SMALLEST_EIGENVALUE),
+        1 - SMALLEST_EIGENVALUE,
+    )
+    # The best root of r³ − b·r² + (a − 1)·r − b has the sign of b. The cubic is convex
+    # beyond b/3 and that root is its largest, so Newton's method falls to it from 1.
+    size, root = abs(product), 1.0
+    for _ in range(200):
+        value = ((root - size) * root + squares - 1) * root - size
+        slope = (3 * root - 2 * size) * root + squares - 1
+        if value <= 0 or slope <= 0 or value < 1e-17 * slope:
+            break
+        root -= value / slope
+    root = math.copysign(min(root, high), product)
+    return np.array([[1.0, root], [root, 1.0]])
 
 
 def _likeliest_pattern(

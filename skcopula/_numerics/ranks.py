@@ -12,8 +12,17 @@ from skcopula._typing import Floats, Integers
 
 def tally(values: Floats, weights: Floats) -> tuple[Floats, Floats, Integers]:
     """Return the sorted distinct values, their total weights and each row's index."""
-    distinct, index = np.unique(values, return_inverse=True)
-    return distinct, np.bincount(index, weights), index
+    values = np.ascontiguousarray(
+        values
+    )  # a strided column misses the cache when sorted
+    order = values.argsort()
+    ordered, index = values[order], np.empty(len(values), dtype=np.intp)
+    is_new = np.append(True, ordered[1:] != ordered[:-1])[: len(values)]
+    if is_new.all():
+        index[order] = np.arange(len(values))
+        return ordered, weights[order].astype(float, copy=False), index
+    index[order] = is_new.cumsum() - 1
+    return ordered[is_new], np.bincount(index, weights), index
 
 
 def merge_order(X: Floats, weights: Floats) -> tuple[Integers, Floats]:
@@ -97,9 +106,17 @@ def normalise_products(products: Floats) -> Floats:
     return (correlation + correlation.T) / 2
 
 
+def weighted_products(rows: Floats, weights: Floats) -> Floats:
+    """Return the weighted sum of the rows' outer products, without a copy of them all."""
+    total = np.zeros((rows.shape[1],) * 2)
+    for block in row_blocks(len(rows), 1, max(2**14 // rows.shape[1], 2048)):
+        total += (rows[block].T * weights[block]) @ rows[block]
+    return total
+
+
 def correlation_about_zero(rows: Floats, weights: Floats) -> Floats:
     """Return the weighted correlations of columns that are centred already."""
-    return normalise_products((rows.T * weights) @ rows)
+    return normalise_products(weighted_products(rows, weights))
 
 
 def mean_over_pairs(matrix: Floats | float) -> float:

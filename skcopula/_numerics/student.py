@@ -12,6 +12,7 @@ from scipy import special
 
 from skcopula._numerics.logspace import log1mexp, log_cosh
 from skcopula._numerics.points import LOG_SQRT_2PI
+from skcopula._numerics.tables import Tabulated, evaluate_pieces
 from skcopula._typing import Floats
 
 _KNOT_SPACING = 1 / 32
@@ -108,14 +109,8 @@ def angles_from_scores(scores: Floats, df: float) -> Floats:
     if df < 0.5:  # the table is too coarse for tails this heavy
         angles = _solve_angles(sizes, df)
     else:
-        position = np.minimum(sizes, _TABLE_END) / _KNOT_SPACING
-        interval = position.astype(np.intp)
-        position -= interval
-        leading, *others = _quintic_table(df)
-        angles = leading.take(interval)
-        for coefficients in others:
-            angles *= position
-            angles += coefficients.take(interval)
+        positions = np.minimum(sizes, _TABLE_END) / _KNOT_SPACING
+        angles = evaluate_pieces(_quintic_table(df), positions)
         beyond = sizes > _TABLE_END
         if beyond.any():
             angles[beyond] = _solve_angles(sizes[beyond], df)
@@ -125,6 +120,25 @@ def angles_from_scores(scores: Floats, df: float) -> Floats:
 def scores_from_angles(angles: Floats, df: float) -> Floats:
     """Invert :func:`angles_from_scores`."""
     return np.copysign(special.ndtri_exp(_log_tail(np.abs(angles), df)), angles)
+
+
+@lru_cache(maxsize=8)
+def tabulated_cdf(df: float) -> Tabulated:
+    """Return the distribution function of the angle, to 1e-9, for draws with ν ≥ 1."""
+    end = float(_solve_angles(np.array([4.5]), df)[0])
+    return Tabulated(
+        lambda at: special.stdtr(df, np.sqrt(df) * np.sinh(at)), -end, end, 2**13
+    )
+
+
+def sinh_and_log_cosh(angles: Floats) -> tuple[Floats, Floats]:
+    """Return sinh(angles), and each row's Σ log cosh, to 1e-16 absolute, from one exp."""
+    growth = np.exp(angles) / 2
+    decay = 0.25 / growth
+    # Angles are below 100, so a product of a few of these cannot overflow.
+    if angles.shape[1] < 7:
+        return growth - decay, np.log((growth + decay).prod(axis=1))
+    return growth - decay, np.log(growth + decay).sum(axis=1)
 
 
 def scaled_sinh(angles: Floats) -> tuple[Floats, Floats]:

@@ -4,7 +4,13 @@ from __future__ import annotations
 
 from typing import Any, ClassVar, TypeVar
 
+import numpy as np
+
 from skcopula import _validation as check
+from skcopula._estimate import Effort
+from skcopula._numerics.points import UnitPoints
+from skcopula._numerics.ranges import Range
+from skcopula._typing import Floats
 from skcopula.families._estimation import invert_measure
 from skcopula.families._parametric import ParametricCopula
 
@@ -13,6 +19,9 @@ Family = TypeVar("Family", bound="OneParameterCopula")
 
 class OneParameterCopula(ParametricCopula):
     """A family whose concordance rises, or falls, with θ."""
+
+    # If the family has one, a class whose ``maximise`` is quicker than the general search.
+    _likelihood: ClassVar[Any] = None
 
     def __init__(
         self,
@@ -25,6 +34,18 @@ class OneParameterCopula(ParametricCopula):
     ) -> None:
         self.theta = theta
         self._keep_options(rotation, dim, method, margins)
+
+    def _search(
+        self, spans: list[Range], points: UnitPoints, weights: Floats, effort: Effort
+    ) -> Floats:
+        if self.method == "mle" and self._likelihood is not None:
+            least = max(spans[0].searched[0], spans[0].full_support_from)
+            theta = self._likelihood(points, weights).maximise(
+                points, effort.start.get("theta_"), least, effort.tolerance
+            )
+            if theta is not None:
+                return np.array([theta])
+        return super()._search(spans, points, weights, effort)
 
     @classmethod
     def from_tau(cls: type[Family], tau: float, **params: Any) -> Family:

@@ -45,8 +45,8 @@ class ParametricCopula(BaseCopula):
     def _ranges_for(self, dim: int) -> dict[str, Range]:
         return {
             name: span
-            if dim == 2 or span.independence is None
-            else span.from_at_least(span.independence)
+            if dim == 2 or span.independence in (None, span.valid[0])
+            else span.from_at_least(span.origin)
             for name, span in self._ranges.items()
         }
 

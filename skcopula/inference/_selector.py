@@ -5,18 +5,19 @@ from __future__ import annotations
 import numbers
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.model_selection import KFold, check_cv
-from sklearn.utils.parallel import Parallel, delayed
 
 from skcopula import _validation as check
 from skcopula._estimate import Effort, Estimate
 from skcopula._laws.atoms import AtomLaw
 from skcopula._laws.core import CopulaLaw
 from skcopula._numerics.points import UnitPoints
+from skcopula._parallel import run_tasks
+from skcopula._progress import CallbackSupportMixin, reports_progress
 from skcopula._results import ResultTable
 from skcopula._scoring import information_criterion
 from skcopula._typing import Floats, Integers
@@ -73,7 +74,7 @@ def archimedean_candidates(dim: int, sign: float = 0) -> list[BaseCopula]:
     ]
 
 
-class CopulaSelector(BaseCopula):
+class CopulaSelector(CallbackSupportMixin, BaseCopula):
     """Fit several copulas and act as the best of them.
 
     It is a copula itself, so it can stand in a :class:`JointDistribution`, a
@@ -96,6 +97,8 @@ class CopulaSelector(BaseCopula):
         candidates say.
     n_jobs : int, optional
         Number of candidates fitted at once, through joblib.
+    verbose : int, default=0
+        1 prints progress about once a second, and 2 prints every step.
 
     Attributes
     ----------
@@ -132,12 +135,16 @@ class CopulaSelector(BaseCopula):
         cv: Any = 5,
         margins: str | None = None,
         n_jobs: int | None = None,
+        verbose: int = 0,
     ) -> None:
         self.candidates = candidates
         self.criterion = criterion
         self.cv = cv
         self.margins = margins
         self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    fit = reports_progress(BaseCopula.fit)
 
     def _margin_kind(self) -> str:
         if self.margins is not None:
@@ -183,16 +190,13 @@ class CopulaSelector(BaseCopula):
             *archimedean_candidates(points.shape[1]),
         ]
         folds = self._folds(points)
-        trials = Parallel(n_jobs=self.n_jobs)(
-            delayed(_try)(
-                clone(candidate),
-                points,
-                weights,
-                folds,
-                effort.afresh(),
+        tasks = [
+            partial(
+                _try, candidate._unfitted(), points, weights, folds, effort.afresh()
             )
             for candidate in candidates
-        )
+        ]
+        trials = list(run_tasks(tasks, self.n_jobs, "candidate"))
         results = ResultTable.from_rows([row for _, row in trials])
         if self.criterion in _DISTANCES:
             laws = [estimate.law for estimate, _ in trials]

@@ -78,7 +78,9 @@ def describe_columns(
         return columns
     # An exact linear relation, like a total beside its parts, holds in every cluster
     # alike. It cannot mislead, so it is modelled more sharply.
-    centred = X - np.average(X, axis=0, weights=weights)
+    some = slice(None, None, -(-len(X) // max(50_000, 10 * len(columns))))
+    weights = weights[some]
+    centred = X[some] - np.average(X[some], axis=0, weights=weights)
     centred /= np.maximum(abs(centred).max(axis=0), 1e-300)
     values, vectors = np.linalg.eigh(correlation_about_zero(centred, weights))
     for j in np.flatnonzero((vectors[:, values < 1e-10] ** 2).sum(axis=1) > 1e-6):

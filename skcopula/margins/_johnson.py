@@ -142,7 +142,11 @@ class NormalFamily(MarginFamily):
     refits_directly = True
 
     def fit(self, x: Floats, weights: Floats) -> Margin:
-        mean, deviation = mean_and_deviation(x, weights)
+        return self.at(*mean_and_deviation(x, weights))
+
+    def at(self, mean: float, deviation: float) -> JohnsonMargin:
+        """Return the margin with these moments, or the narrowest that the column allows."""
+        mean, deviation = float(mean), float(deviation)
         deviation = max(deviation, self.column.least_width)
         return JohnsonMargin(mean, deviation, np.zeros(2), 0.0, 1.0, self.column)
 

@@ -13,43 +13,73 @@ import numpy as np
 from scipy import special
 
 from skcopula._numerics.blocks import row_blocks
-from skcopula._numerics.ranks import kendall_matrix, spearman_matrix, tally
+from skcopula._numerics.ranks import kendall_matrix, rank_spans, spearman_matrix
+from skcopula._progress import steps
 from skcopula._typing import Floats
 
-# Maps levels of shape (n, 1) to the integrals from zero of m functions, shape (n, m).
+# Maps levels of shape (p, n) to the integrals from zero of m functions, shape (m, p, n).
 Integrals = Callable[[Floats], Floats]
+
+
+def _features(starts: Floats, ends: Floats, integrals: Integrals) -> Floats:
+    """Return each function's mean over spans of shape (p, n), shaped (p, m, n)."""
+    means = (integrals(ends) - integrals(starts)) / np.maximum(ends - starts, 1e-300)
+    return means.transpose(1, 0, 2)
 
 
 def rank_features(X: Floats, weights: Floats, integrals: Integrals) -> Floats:
     """Return functions of the ranks, of shape (n_columns, m, n_rows)."""
-    features = np.empty((X.shape[1], integrals(np.zeros((1, 1))).shape[1], len(X)))
-    for index, column in enumerate(X.T):
-        _, counts, position = tally(column, weights)
-        edges = np.append(0.0, counts.cumsum() / counts.sum())[:, None]
-        spans = np.maximum(np.diff(edges, axis=0), 1e-300)
-        features[index] = (np.diff(integrals(edges), axis=0) / spans).T[:, position]
+    features = np.empty((X.shape[1], len(integrals(np.zeros((1, 1)))), len(X)))
+    for index in range(X.shape[1]):
+        starts, ends = rank_spans(X[:, index, None], weights)
+        features[index] = _features(starts.T, ends.T, integrals)[0]
     return features
 
 
 def cosines(levels: Floats, n_terms: int, decay: float) -> Floats:
     """Integrate √2·cos(kπu)/k^decay for k from 1 to ``n_terms``."""
-    k = np.arange(1.0, n_terms + 1)
-    return np.sqrt(2) * np.sin(np.pi * k * levels) / (np.pi * k ** (1 + decay))
+    sines = np.zeros((n_terms + 1, *levels.shape))
+    sines[1], doubled_cosine = np.sin(np.pi * levels), 2 * np.cos(np.pi * levels)
+    for k in range(2, n_terms + 1):  # a product costs a thirtieth of a sine
+        sines[k] = doubled_cosine * sines[k - 1] - sines[k - 2]
+    factors = np.sqrt(2) / (np.pi * np.arange(1.0, n_terms + 1) ** (1 + decay))
+    return factors[:, None, None] * sines[1:]
+
+
+def _tall_products(X: Floats, weights: Floats, integrals: Integrals, m: int) -> Floats:
+    """Return the mean products of all features, without holding those of all rows."""
+    (starts, ends), size = rank_spans(X, weights), X.shape[1] * m
+    products, roots = np.zeros((size, size)), np.sqrt(weights / weights.sum())
+    blocks = list(row_blocks(len(X), size, budget=max(2**16, 256 * size)))
+    for rows in steps(blocks, "block of rows", len(blocks)):
+        features = _features(starts[rows].T, ends[rows].T, integrals) * roots[rows]
+        flat = features.reshape(size, -1)
+        products += flat @ flat.T
+    return products
 
 
 def _reduce_pairs(
-    features: Floats, weights: Floats, reduce: Callable[[Floats], Floats]
-) -> Floats:
-    """Apply ``reduce`` to the mean products of features, shaped (p, m, q, m)."""
-    n_columns, m, n_rows = features.shape
+    X: Floats, weights: Floats, integrals: Integrals, reduce: Callable[[Floats], Floats]
+) -> tuple[Floats, Floats]:
+    """Apply ``reduce`` to the mean products of features, shaped (p, m, q, m).
+
+    Also returns each column's sum of mean squares.
+    """
+    n_columns, m = X.shape[1], len(integrals(np.zeros((1, 1))))
+    if n_columns * m < len(X) / 2:
+        products = _tall_products(X, weights, integrals, m)
+        squares = np.diag(products).reshape(n_columns, m).sum(axis=1)
+        return reduce(products.reshape(n_columns, m, n_columns, m)), squares
+    features = rank_features(X, weights, integrals)
     features *= np.sqrt(weights / weights.sum())
-    flat, result = features.reshape(-1, n_rows), np.empty((n_columns, n_columns))
-    for block in row_blocks(n_columns, n_columns * m * m, budget=2**21):
+    flat, result = features.reshape(-1, len(X)), np.empty((n_columns, n_columns))
+    blocks = list(row_blocks(n_columns, n_columns * m * m, budget=2**24))
+    for block in steps(blocks, "block of columns", len(blocks)):
         products = flat[block.start * m : block.stop * m] @ flat[block.start * m :].T
         values = reduce(products.reshape(block.stop - block.start, m, -1, m))
         result[block, block.start :] = values
         result[block.start :, block] = values.T
-    return result
+    return result, np.einsum("jan,jan->j", features, features)
 
 
 def _sum_of_squares(products: Floats) -> Floats:
@@ -64,8 +94,8 @@ def _relative_to_identity(matrix: Floats) -> Floats:
 
 def hoeffding_series(X: Floats, weights: Floats) -> Floats:
     """Return Hoeffding's Φ², from 16 terms of its expansion in cosines."""
-    features = rank_features(X, weights, partial(cosines, n_terms=16, decay=1.0))
-    return 90 / np.pi**4 * _reduce_pairs(features, weights, _sum_of_squares)
+    integrals = partial(cosines, n_terms=16, decay=1.0)
+    return 90 / np.pi**4 * _reduce_pairs(X, weights, integrals, _sum_of_squares)[0]
 
 
 def cosine(X: Floats, weights: Floats) -> Floats:
@@ -73,19 +103,20 @@ def cosine(X: Floats, weights: Floats) -> Floats:
 
     What independent columns reach by chance is subtracted first.
     """
-    features = rank_features(X, weights, partial(cosines, n_terms=6, decay=0.5))
-    variances = np.einsum("jan,jan,n->j", features, features, weights / weights.sum())
-    chance = np.outer(variances, variances) / weights.sum()
-    squares = _reduce_pairs(features, weights, _sum_of_squares)
-    return np.sqrt(_relative_to_identity(squares - chance))
+    integrals = partial(cosines, n_terms=6, decay=0.5)
+    squares, variances = _reduce_pairs(X, weights, integrals, _sum_of_squares)
+    squares -= np.outer(variances, variances / weights.sum())
+    return np.sqrt(_relative_to_identity(squares))
 
 
 def coarse_sigma(X: Floats, weights: Floats) -> Floats:
     """Return Schweizer and Wolff's σ, integrated on a grid of 24 by 24 levels."""
     grid = (np.arange(24) + 0.5) / 24
-    features = rank_features(X, weights, lambda u: np.minimum(u, grid) - u * grid)
-    distances = _reduce_pairs(
-        features, weights, lambda gaps: abs(gaps).sum(axis=(1, 3))
+    distances, _ = _reduce_pairs(
+        X,
+        weights,
+        lambda u: np.minimum.outer(grid, u) - np.multiply.outer(grid, u),
+        lambda gaps: abs(gaps).sum(axis=(1, 3)),
     )
     return distances / (np.minimum.outer(grid, grid) - np.outer(grid, grid)).sum()
 
@@ -94,14 +125,14 @@ def mutual_information(X: Floats, weights: Floats) -> Floats:
     """Return √(1 − exp(−2I)), which is |r| for normal data, from binned ranks."""
     n_rows = weights.sum()
     n_bins = int(np.clip(round(n_rows ** (1 / 3)), 2, 20))
-    starts = np.arange(n_bins) / n_bins
-    features = rank_features(X, weights, lambda u: np.clip(u - starts, 0, 1 / n_bins))
-    freedom = (
-        n_bins * np.einsum("jan,jan,n->j", features, features, weights / n_rows) - 1
+    starts = np.arange(n_bins)[:, None, None] / n_bins
+    entropy, squares = _reduce_pairs(
+        X,
+        weights,
+        lambda u: np.clip(u - starts, 0, 1 / n_bins),
+        lambda cells: special.entr(cells).sum(axis=(1, 3)),
     )
-    entropy = _reduce_pairs(
-        features, weights, lambda cells: special.entr(cells).sum(axis=(1, 3))
-    )
+    freedom = n_bins * squares - 1
     information = (
         2 * np.log(n_bins) - entropy - np.outer(freedom, freedom) / (2 * n_rows)
     )
@@ -111,10 +142,13 @@ def mutual_information(X: Floats, weights: Floats) -> Floats:
 def lower_tail(X: Floats, weights: Floats) -> Floats:
     """Return the share of two columns' √n lowest rows in common, beyond chance."""
     level = min(weights.sum() ** -0.5, 0.5)
-    features = rank_features(X, weights, lambda u: np.minimum(u, level) - u * level)
-    return _relative_to_identity(
-        _reduce_pairs(features, weights, lambda both: both[:, 0, :, 0])
+    shares, _ = _reduce_pairs(
+        X,
+        weights,
+        lambda u: (np.minimum(u, level) - u * level)[None],
+        lambda both: both[:, 0, :, 0],
     )
+    return _relative_to_identity(shares)
 
 
 MEASURES: dict[str, Callable[[Floats, Floats], Floats]] = {

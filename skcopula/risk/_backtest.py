@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.parallel import Parallel, delayed
 
 from skcopula import _validation as check
+from skcopula._parallel import run_tasks
+from skcopula._progress import reporting
 from skcopula._typing import Floats, Mask, Seed, Table
 from skcopula.inference._ranked import HypothesisResult
 from skcopula.risk._losses import (
@@ -185,12 +187,14 @@ def backtest(
     seeds = np.random.SeedSequence(
         int(check.check_generator(random_state).integers(2**63))
     )
-    results = Parallel(n_jobs=n_jobs, verbose=10 * check.check_verbose(verbose))(
-        delayed(_forecast)(
-            model, table[end - window : end], amounts, level, n_samples, seed
+    tasks = [
+        partial(
+            _forecast, model, table[end - window : end], amounts, level, n_samples, seed
         )
         for end, seed in zip(ends, seeds.spawn(len(ends)), strict=True)
-    )
+    ]
+    with reporting("backtest", verbose):
+        results = list(run_tasks(tasks, n_jobs, "window"))
     if cautions := [messages[0] for _, messages in results if messages]:
         warnings.warn(
             f"The fit warned in {len(cautions)} of {len(ends)} windows, first: {cautions[0]}",

@@ -6,12 +6,12 @@ taken block by block, so memory stays linear in the number of rows.
 """
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
-from sklearn.utils.parallel import Parallel, delayed
 
 from skcopula._numerics.blocks import row_blocks
+from skcopula._parallel import run_tasks
 from skcopula._typing import Floats
 from skcopula.margins._empirical import EmpiricalMargin
 
@@ -68,13 +68,12 @@ class DeltaSimilarity:
             pair_weights[:, rows.stop - rows.start :] *= 2  # for the lower triangle
             return term(rows, pair_weights)
 
-        parallel = Parallel(
-            n_jobs=self._n_jobs, prefer="threads", return_as="generator"
+        n_rows = len(self._shares)
+        blocks = row_blocks(n_rows, row_size * n_rows, budget=2**19)
+        tasks = [partial(block_total, rows) for rows in blocks]
+        return np.asarray(
+            sum(run_tasks(tasks, self._n_jobs, "block of rows", threads=True))
         )
-        blocks = row_blocks(
-            len(self._shares), row_size * len(self._shares), budget=2**19
-        )
-        return np.asarray(sum(parallel(delayed(block_total)(rows) for rows in blocks)))
 
     def of_pairs(self) -> Floats:
         n_columns = len(self._heights)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from skcopula import _validation as check
+from skcopula._parallel import run_tasks
+from skcopula._progress import CallbackSupportMixin, reports_progress
 from skcopula._typing import Floats, Table
 from skcopula.cluster.agglomeration import _tree as trees
 from skcopula.cluster.agglomeration._delta import LARGEST_DELTA, DeltaSimilarity
@@ -22,7 +24,7 @@ from skcopula.measures._pairwise import MEASURES
 Measure = Callable[[Floats, Floats], float]
 
 
-class CopulaAgglomeration(TransformerMixin, BaseEstimator):
+class CopulaAgglomeration(CallbackSupportMixin, TransformerMixin, BaseEstimator):
     """Cluster columns by their dependence, and keep one column for each cluster.
 
     Only ranks matter, so units and increasing transformations change nothing. A
@@ -66,6 +68,8 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
     n_jobs : int, optional
         Workers for a callable ``measure`` and for ``linkage="delta"``. The other
         measures are matrix products, which use the threads of BLAS.
+    verbose : int, default=0
+        1 prints progress about once a second, and 2 prints every step.
 
     Attributes
     ----------
@@ -107,6 +111,7 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
         distance_threshold: float | None = None,
         pooling: str = "medoid",
         n_jobs: int | None = None,
+        verbose: int = 0,
     ) -> None:
         self.n_clusters = n_clusters
         self.measure = measure
@@ -114,6 +119,7 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
         self.distance_threshold = distance_threshold
         self.pooling = pooling
         self.n_jobs = n_jobs
+        self.verbose = verbose
 
     def _check_parameters(self, n_columns: int, weights: Floats) -> None:
         check.check_option(
@@ -149,6 +155,7 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
                 "feature(s) of X. Ask for fewer clusters."
             )
 
+    @reports_progress
     @check.all_or_nothing
     def fit(
         self, X: Table, y: Any = None, sample_weight: Any = None
@@ -182,10 +189,12 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
             X[:, varying] if constant.any() else X, weights, labels
         )
 
-        self.similarity_ = np.eye(X.shape[1])
-        self.similarity_[np.ix_(varying, varying)] = similarity
+        self.similarity_ = similarity
+        if constant.any():
+            self.similarity_ = np.eye(X.shape[1])
+            self.similarity_[np.ix_(varying, varying)] = similarity
         if self.linkage == "delta":
-            self.similarity_ *= LARGEST_DELTA
+            self.similarity_ = self.similarity_ * LARGEST_DELTA
         self.linkage_matrix_ = trees.attach_constants(tree, constant)
         self.children_ = self.linkage_matrix_[:, :2].astype(np.intp)
         self.distances_ = self.linkage_matrix_[:, 2].copy()
@@ -277,14 +286,17 @@ class CopulaAgglomeration(TransformerMixin, BaseEstimator):
         )
 
 
+def _apply_to_column(measure: Measure, X: Floats, first: int) -> list[float]:
+    # Copies keep the function from changing the user's table.
+    return [measure(X[:, first].copy(), later.copy()) for later in X.T[first + 1 :]]
+
+
 def _apply_to_pairs(
     measure: Measure, X: Floats, labels: Sequence[str], n_jobs: int | None
 ) -> Floats:
     pairs = list(combinations(range(X.shape[1]), 2))
-    # Copies keep the function from changing the user's table.
-    values = Parallel(n_jobs=n_jobs)(
-        delayed(measure)(X[:, i].copy(), X[:, j].copy()) for i, j in pairs
-    )
+    tasks = [partial(_apply_to_column, measure, X, i) for i in range(X.shape[1] - 1)]
+    values = [value for row in run_tasks(tasks, n_jobs, "column") for value in row]
     similarity = np.eye(X.shape[1])
     for (i, j), value in zip(pairs, values, strict=True):
         name = f"The result of measure for {labels[i]} and {labels[j]}"

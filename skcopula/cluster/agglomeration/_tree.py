@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import linalg
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
+from skcopula._progress import steps
 from skcopula._typing import Floats, Integers, Mask
 
 SCIPY_LINKAGES = (
@@ -56,16 +58,19 @@ def spectral_similarity(similarity: Floats) -> Floats:
         affinity, np.maximum(nearest, max(np.median(nearest), nearest.mean(), 1e-9) / 2)
     )
     roots = np.sqrt(affinity.sum(axis=1))
-    values, vectors = np.linalg.eigh(affinity / np.outer(roots, roots))
+    affinity /= np.outer(roots, roots)
+    values, vectors = linalg.eigh(
+        affinity.T, overwrite_a=True, check_finite=False, driver="evd"
+    )
     values[-1] = max(values[-2], 1e-3)
     # The bulk of the spectrum is noise. The power evens out strong and weak groups.
     signal = np.maximum(values - 0.9 * max(np.median(values), 0.0), 0.0) ** (2 / 3)
-    products = (vectors * signal) @ vectors.T
-    norms = np.sqrt(np.maximum(np.diag(products), 1e-300))
+    vectors = vectors[:, signal > 0] * np.sqrt(signal[signal > 0])
+    vectors /= np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-150)
     # This is relative to the table. The bounds keep chance from looking like a group,
     # and near copies from looking unlike, when the table holds nothing else.
-    relative = products / np.outer(norms, norms)
-    return relative.clip(2 * similarity - 1, 2 * similarity).round(9)
+    relative = np.minimum(vectors @ vectors.T, 2 * similarity, out=affinity)
+    return np.maximum(relative, 2 * similarity - 1, out=relative).round(9, out=relative)
 
 
 def greedy_tree(measure: GroupSimilarity) -> tuple[Floats, Floats]:
@@ -79,7 +84,7 @@ def greedy_tree(measure: GroupSimilarity) -> tuple[Floats, Floats]:
     np.fill_diagonal(current, -np.inf)
     groups = {slot: [slot] for slot in range(n_columns)}
     nodes, tree = list(range(n_columns)), np.empty((n_columns - 1, 4))
-    for step in range(n_columns - 1):
+    for step in steps(range(n_columns - 1), "merge", n_columns - 1):
         kept, gone = sorted(map(int, np.unravel_index(current.argmax(), current.shape)))
         groups[kept] += groups.pop(gone)
         height = max(1 - current[kept, gone], 0.0)

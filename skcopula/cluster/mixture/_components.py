@@ -10,6 +10,7 @@ import numpy as np
 from skcopula._estimate import Effort, Estimate
 from skcopula._joint_model import JointModel, Scored, ascend
 from skcopula._laws.extremes import IndependenceLaw
+from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.ranks import normalise_products
 from skcopula._typing import Floats
 from skcopula.cluster.mixture._detail import is_too_sharp
@@ -123,10 +124,7 @@ class PooledComponent(Component):
         ]
 
     def improved(self, X: Floats, weights: Floats, tol: float) -> Component:
-        warped = WarpedTable(self.prior.frame.for_rows(X), self.prior.shapes)
-        proposal = self.prior.update(
-            *(part[0] for part in warped.moments(weights[None]))
-        )
+        proposal = self.prior.update(*self.prior.moments(X, weights))
         gain = weights @ (proposal.model.logpdf(X) - self.model.logpdf(X))
         return proposal if gain >= 0 else self
 
@@ -148,6 +146,20 @@ class _Prior:
     covariance: Floats
     rows: float
     n_parameters: int
+
+    def moments(self, X: Floats, weights: Floats) -> tuple[float, Floats, Floats]:
+        """Return the size, mean and covariance of the warped rows, a block at a time."""
+        parts = [
+            WarpedTable(self.frame.for_rows(X[rows]), self.shapes).moments(
+                weights[None, rows]
+            )
+            for rows in row_blocks(len(X), X.shape[1], max(2**17, 4096 * X.shape[1]))
+        ]
+        sizes, means, covariances = map(np.concatenate, zip(*parts, strict=True))
+        shares = sizes / sizes.sum()
+        gaps = means - shares @ means
+        within = np.tensordot(shares, covariances, axes=1)
+        return sizes.sum(), shares @ means, within + (gaps.T * shares) @ gaps
 
     def update(self, size: float, mean: Floats, own: Floats) -> PooledComponent:
         """Return the component whose warped rows have these moments."""

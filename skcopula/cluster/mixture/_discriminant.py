@@ -11,12 +11,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skcopula import _validation as check
 from skcopula._numerics.logspace import logsumexp
+from skcopula._progress import CallbackSupportMixin, reports_progress
 from skcopula._typing import Floats, Table
 from skcopula.cluster.mixture._estimator import CopulaMixture
 from skcopula.cluster.mixture._rows import peak_of
 
 
-class CopulaDiscriminantAnalysis(ClassifierMixin, BaseEstimator):
+class CopulaDiscriminantAnalysis(CallbackSupportMixin, ClassifierMixin, BaseEstimator):
     """Classify rows by Bayes' rule, with one joint distribution for each class.
 
     It is a :class:`CopulaMixture` in which every row's component is known. With
@@ -31,6 +32,8 @@ class CopulaDiscriminantAnalysis(ClassifierMixin, BaseEstimator):
     priors : array-like of shape (n_classes,), optional
         The probability of each class, in sorted order. By default their proportions
         in the training rows.
+    verbose : int, default=0
+        1 prints progress about once a second, and 2 prints every step.
 
     Attributes
     ----------
@@ -55,12 +58,19 @@ class CopulaDiscriminantAnalysis(ClassifierMixin, BaseEstimator):
     """
 
     def __init__(
-        self, *, copula: Any = "auto", margins: Any = "auto", priors: Any = None
+        self,
+        *,
+        copula: Any = "auto",
+        margins: Any = "auto",
+        priors: Any = None,
+        verbose: int = 0,
     ) -> None:
         self.copula = copula
         self.margins = margins
         self.priors = priors
+        self.verbose = verbose
 
+    @reports_progress
     @check.all_or_nothing
     def fit(
         self, X: Table, y: Any, sample_weight: Any = None

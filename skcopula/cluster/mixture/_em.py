@@ -8,13 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from skcopula._joint_model import JointModel
+from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.logspace import log_or_minus_inf
+from skcopula._progress import silence, steps
 from skcopula._scoring import information_criterion, parameter_price
 from skcopula._typing import Floats
 from skcopula.cluster.mixture._choice import Choice
 from skcopula.cluster.mixture._components import Component, count_parameters
 from skcopula.cluster.mixture._contest import Leaning
 from skcopula.cluster.mixture._menu import Menu
+from skcopula.cluster.mixture._normal import NormalMixture
 from skcopula.cluster.mixture._rows import Rows, entropy
 
 # A component with fewer rows than this has nothing to estimate a spread from.
@@ -54,15 +57,20 @@ class Run:
 
 def log_joint(proportions: Floats, models: Sequence[JointModel], X: Floats) -> Floats:
     """Return log(proportion·density), of shape (n_components, n_rows)."""
-    return log_or_minus_inf(proportions)[:, None] + np.array(
-        [m.logpdf(X) for m in models]
-    )
+    result = np.empty((len(models), len(X)))
+    for row, model, log_share in zip(
+        result, models, log_or_minus_inf(proportions), strict=True
+    ):
+        np.add(model.logpdf(X), log_share, out=row)
+    return result
 
 
 def _members(rows: Rows, responsibilities: Floats) -> tuple[Floats, Floats]:
     """Return the rows that matter to one component, with their weights in it."""
     kept = responsibilities > 1e-9 * responsibilities.max()
-    return np.asfortranarray(rows.X[kept]), (rows.weights * responsibilities)[kept]
+    return rows.X if kept.all() else rows.X.T.compress(kept, axis=1).T, (
+        rows.weights * responsibilities
+    )[kept]
 
 
 def _thinned(responsibilities: Floats) -> Floats:
@@ -75,6 +83,31 @@ def _thinned(responsibilities: Floats) -> Floats:
     return np.where(faint, least * taken, responsibilities)
 
 
+def expect(
+    rows: Rows, proportions: Floats, models: Sequence[JointModel]
+) -> tuple[Floats, float]:
+    """Return the responsibilities, and the mean log-likelihood."""
+    responsibilities, total = np.empty((len(models), len(rows.X))), 0.0
+    for block in row_blocks(len(rows.X), 1, 2**15):
+        part = Rows(rows.X[block], rows.weights[block], rows.known[block])
+        logs = log_joint(proportions, models, part.X)
+        responsibilities[:, block], by_row = part.posterior(logs, block.start)
+        total += by_row @ part.weights
+    return responsibilities, float(total / rows.weights.sum())
+
+
+def _improved(
+    rows: Rows, responsibilities: Floats, components: list[Component], tol: float
+) -> list[Component]:
+    with silence():
+        return [
+            component.improved(*_members(rows, shares), max(tol, 1e-11))
+            if shares @ rows.weights >= FEWEST_ROWS
+            else component
+            for component, shares in zip(components, responsibilities, strict=True)
+        ]
+
+
 def run_em(
     rows: Rows,
     responsibilities: Floats,
@@ -84,22 +117,19 @@ def run_em(
 ) -> Run:
     """Alternate M-steps and E-steps, starting from ``responsibilities``."""
     trace: list[float] = []
-    for _ in range(max_iter):
+    normal = NormalMixture.of(rows, components)
+    for _ in steps(range(max_iter), "EM iteration", max_iter):
         sizes = responsibilities @ rows.weights
         proportions = sizes / sizes.sum()
-        components = [
-            component.improved(*_members(rows, shares), max(tol, 1e-11))
-            if size >= FEWEST_ROWS
-            else component
-            for component, shares, size in zip(
-                components, responsibilities, sizes, strict=True
-            )
-        ]
-        models = [component.model for component in components]
-        responsibilities, by_row = rows.posterior(
-            log_joint(proportions, models, rows.X)
-        )
-        value = float(np.average(by_row, weights=rows.weights))
+        if normal is not None and (
+            stepped := normal.step(responsibilities, components)
+        ):
+            components, responsibilities, value = stepped
+        else:
+            normal = None
+            components = _improved(rows, responsibilities, components, tol)
+            models = [component.model for component in components]
+            responsibilities, value = expect(rows, proportions, models)
         gain = value - trace[-1] if trace else np.inf
         # No M-step loses likelihood, so a loss is rounding error at the optimum.
         if gain >= 0:
@@ -142,7 +172,11 @@ def choose_components(
                     price,
                     leaning,
                 )
-                incumbent, earlier[:] = choice.best(incumbent, len(incumbents)), shares
+                with silence():
+                    incumbent, earlier[:] = (
+                        choice.best(incumbent, len(incumbents)),
+                        shares,
+                    )
             components.append(incumbent)
         settled = all(
             new is old for new, old in zip(components, incumbents, strict=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from skcopula import _validation as check
 from skcopula._estimate import warn_of
 from skcopula._joint_model import JointModel
+from skcopula._numerics.blocks import map_blocks
 from skcopula._numerics.logspace import logsumexp
+from skcopula._progress import CallbackSupportMixin, reports_progress, steps
 from skcopula._results import ResultTable
 from skcopula._scoring import DensityEstimator
 from skcopula._typing import Floats, Integers, Seed, Table
@@ -18,6 +21,7 @@ from skcopula.cluster.mixture import _arguments as arguments
 from skcopula.cluster.mixture._components import count_parameters
 from skcopula.cluster.mixture._em import Run, log_joint
 from skcopula.cluster.mixture._fitting import Fitting
+from skcopula.cluster.mixture._online import OnlineMixin
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, entropy, normalise
 from skcopula.cluster.mixture._summary import cautions_about, summarise
 from skcopula.joint import JointDistribution
@@ -26,7 +30,7 @@ from skcopula.joint import JointDistribution
 _PATIENCE = 2
 
 
-class CopulaMixture(DensityEstimator):
+class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
     """Cluster rows with a mixture whose components have their own copula and margins.
 
     It takes raw columns: results do not depend on their units, or on the order of the
@@ -72,6 +76,8 @@ class CopulaMixture(DensityEstimator):
         Number of starts run at once, through joblib. It does not change the result.
     random_state : int, RandomState or Generator, optional
         Seeds the starts.
+    verbose : int, default=0
+        1 prints progress about once a second, and 2 prints every step.
 
     Attributes
     ----------
@@ -125,6 +131,7 @@ class CopulaMixture(DensityEstimator):
         tol: float = 1e-4,
         n_jobs: int | None = None,
         random_state: Seed = None,
+        verbose: int = 0,
     ) -> None:
         self.n_components = n_components
         self.copula = copula
@@ -138,7 +145,9 @@ class CopulaMixture(DensityEstimator):
         self.tol = tol
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.verbose = verbose
 
+    @reports_progress
     @check.all_or_nothing
     def fit(
         self,
@@ -166,6 +175,29 @@ class CopulaMixture(DensityEstimator):
         -------
         self
         """
+        names = check.column_names(X)
+        X, weights = check.check_training_rows(self, X, sample_weight)
+        known = arguments.check_labels("known_labels", known_labels, len(X))
+        run, index = self._search(
+            X, weights, known, names, self.init, self.random_state
+        )
+        self._stream = None
+        self.labels_ = known
+        self.labels_[weights > 0] = run.responsibilities.argmax(axis=0)[index]
+        if (unassigned := self.labels_ == UNKNOWN).any():
+            self.labels_[unassigned] = self._log_joint(X[unassigned]).argmax(axis=0)
+        return self
+
+    def _search(
+        self,
+        X: Floats,
+        weights: Floats,
+        known: Integers,
+        names: Any,
+        init: Any,
+        random_state: Seed,
+    ) -> tuple[Run, Integers]:
+        """Fit to valid rows; also return where in the run each one of positive weight is."""
         check.check_option("criterion", self.criterion, ("bic", "icl"))
         check.check_option("shared_margins", self.shared_margins, (True, False, "auto"))
         sharing = (
@@ -173,16 +205,12 @@ class CopulaMixture(DensityEstimator):
             if check.is_auto(self.shared_margins)
             else bool(self.shared_margins)
         )
-        names = check.column_names(X)
-        X, weights = check.check_training_rows(self, X, sample_weight)
-        known = arguments.check_labels("known_labels", known_labels, len(X))
-        kept = weights > 0
+        kept, positive = check.drop_weightless(X, weights)
         self._varying = ~check.check_variation(
-            X[kept], names, "It is left out of the model."
+            kept, names, "It is left out of the model."
         )
-        rows, index = Rows.merge(
-            X[np.ix_(kept, self._varying)], weights[kept], known[kept]
-        )
+        self._constants = np.where(self._varying, np.nan, kept[0])
+        rows, index = Rows.merge(self._modelled(kept), positive, known[weights > 0])
         counts = arguments.component_counts(
             self.n_components, len(rows.X), max(known.max() + 1, 1)
         )
@@ -190,7 +218,13 @@ class CopulaMixture(DensityEstimator):
             self.copula, self.margins, rows, self._varying, names, sharing
         )
         init = arguments.first_responsibilities(
-            self.init, self.weights_init, counts, X, weights, rows, index
+            init,
+            self.weights_init if init is self.init else None,
+            counts,
+            X,
+            weights,
+            rows,
+            index,
         )
         fitting = Fitting(
             rows,
@@ -202,22 +236,22 @@ class CopulaMixture(DensityEstimator):
             check.check_real("tol", self.tol, 0, np.inf),
             self.n_jobs,
         )
-        run = self._compare_counts(fitting, counts)
+        run = self._compare_counts(fitting, counts, random_state)
         warn_of(cautions_about(run, menu, rows.weights.sum()))
-        self._adopt(run, np.where(self._varying, np.nan, X[kept][0]))
-        self.labels_ = known
-        self.labels_[kept] = run.responsibilities.argmax(axis=0)[index]
-        if (unassigned := self.labels_ == UNKNOWN).any():
-            self.labels_[unassigned] = self._log_joint(X[unassigned]).argmax(axis=0)
-        return self
+        self._adopt(run, rows.weights.sum())
+        return run, index
 
-    def _compare_counts(self, fitting: Fitting, counts: list[int]) -> Run:
+    def _compare_counts(
+        self, fitting: Fitting, counts: list[int], random_state: Seed
+    ) -> Run:
         """Fit each number of components, record the scores and return the best run."""
         weights, best_index = fitting.rows.weights, 0
         table: list[dict[str, Any]] = []
         # One seed for all counts makes each fit the same as if it were asked for alone.
-        seed = check.check_generator(self.random_state).integers(2**63)
-        for position, count in enumerate(counts):
+        seed = check.check_generator(random_state).integers(2**63)
+        for position, count in enumerate(
+            steps(counts, "number of components", len(counts))
+        ):
             run = fitting.best_run(count, np.random.default_rng(seed))
             table.append(
                 {
@@ -241,14 +275,15 @@ class CopulaMixture(DensityEstimator):
         self.results_ = ResultTable.from_rows(table)
         return best
 
-    def _adopt(self, run: Run, constants: Floats) -> None:
+    def _adopt(self, run: Run, n_rows: float) -> None:
+        self._components, self._n_rows = run.components, float(n_rows)
         self.components_ = []
         for component, count in zip(
             run.components, count_parameters(run.components), strict=True
         ):
             model = component.model
             joint = JointDistribution(model.copula.family, self.margins)
-            joint._adopt(model, model.copula.family, constants)
+            joint._adopt(model, model.copula.family, self._constants)
             joint.n_parameters_ = count
             if hasattr(self, "feature_names_in_"):
                 joint.feature_names_in_ = self.feature_names_in_
@@ -281,11 +316,27 @@ class CopulaMixture(DensityEstimator):
         """
         return self.fit(X, y, sample_weight, known_labels=known_labels).labels_
 
+    def _modelled(self, values: Floats) -> Floats:
+        return values if self._varying.all() else values[:, self._varying]
+
     def _log_joint(self, values: Floats) -> Floats:
         models: list[JointModel] = [component._model for component in self.components_]
         return log_joint(
-            self.weights_, models, np.asfortranarray(values[:, self._varying])
+            self.weights_, models, np.asfortranarray(self._modelled(values))
         )
+
+    def _by_blocks(self, X: Table, reduce: Callable[[Floats, int], Floats]) -> Floats:
+        """Validate rows, and reduce their log-densities under the components."""
+        check_is_fitted(self)
+        values, done = check.check_new_rows(self, X, lazy=True), 0
+
+        def of_block(rows: Floats) -> Floats:
+            nonlocal done
+            result = reduce(self._log_joint(rows), done)
+            done += len(rows)
+            return result
+
+        return map_blocks(of_block, values, 2**16)
 
     def score_samples(self, X: Table) -> Floats:
         """Return the log-density of each row.
@@ -299,8 +350,7 @@ class CopulaMixture(DensityEstimator):
         -------
         ndarray of shape (n_samples,)
         """
-        check_is_fitted(self)
-        return logsumexp(self._log_joint(check.check_new_rows(self, X)), axis=0)
+        return self._by_blocks(X, lambda logs, _: logsumexp(logs, axis=0))
 
     def predict_proba(self, X: Table) -> Floats:
         """Return the probability of each component for each row.
@@ -314,8 +364,7 @@ class CopulaMixture(DensityEstimator):
         -------
         ndarray of shape (n_samples, n_components_)
         """
-        check_is_fitted(self)
-        return normalise(self._log_joint(check.check_new_rows(self, X)))[0].T
+        return self._by_blocks(X, lambda logs, first: normalise(logs, first)[0].T)
 
     def predict(self, X: Table) -> Integers:
         """Return the likeliest component of each row.
@@ -329,7 +378,9 @@ class CopulaMixture(DensityEstimator):
         -------
         ndarray of shape (n_samples,)
         """
-        return self.predict_proba(X).argmax(axis=1)
+        return self._by_blocks(
+            X, lambda logs, first: normalise(logs, first)[0].argmax(axis=0)
+        )
 
     def icl(self, X: Table, sample_weight: Any = None) -> float:
         """Return the integrated completed likelihood criterion; lower is better.

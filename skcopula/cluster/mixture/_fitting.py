@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from sklearn.utils.parallel import Parallel, delayed
 
 from skcopula._joint_model import evaluate_margins
 from skcopula._numerics.points import LOG_SQRT_2PI
+from skcopula._parallel import run_tasks
 from skcopula._scoring import parameter_price
 from skcopula._typing import Floats
 from skcopula.cluster.mixture import _starts as starts
@@ -19,7 +20,7 @@ from skcopula.cluster.mixture._components import (
     SharingComponent,
 )
 from skcopula.cluster.mixture._contest import Leaning
-from skcopula.cluster.mixture._em import Run, choose_components, log_joint, run_em
+from skcopula.cluster.mixture._em import Run, choose_components, expect, run_em
 from skcopula.cluster.mixture._escapes import with_dense_core
 from skcopula.cluster.mixture._menu import Menu
 from skcopula.cluster.mixture._pooled import PooledFit
@@ -66,9 +67,7 @@ class Fitting:
         few = replace(self, rows=self.rows.subsample(3 * size, rng))
         run = few._best_of_starts(n_components, size, rng)
         models = [component.model for component in run.components]
-        responsibilities, _ = self.rows.posterior(
-            log_joint(run.proportions, models, self.rows.X)
-        )
+        responsibilities, _ = expect(self.rows, run.proportions, models)
         return run_em(
             self.rows, responsibilities, run.components, self.max_iter, self.tol
         )
@@ -80,8 +79,9 @@ class Fitting:
         self, n_components: int, size: int, rng: np.random.Generator
     ) -> Run:
         beginnings = self._starts(n_components, size, rng)
-        runs = Parallel(n_jobs=self.n_jobs if len(beginnings) > 1 else 1)(
-            delayed(self._run_from)(beginning) for beginning in beginnings
+        tasks = [partial(self._run_from, beginning) for beginning in beginnings]
+        runs = (
+            [tasks[0]()] if len(tasks) == 1 else run_tasks(tasks, self.n_jobs, "start")
         )
         best = min(runs, key=self._bic)
         searched = self.menu.is_automatic and isinstance(beginnings[0], PooledFit)

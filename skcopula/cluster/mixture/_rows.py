@@ -29,19 +29,21 @@ class Rows:
         This is why a fit, random starts included, depends neither on the order of the
         rows nor on whether a row is repeated or weighted.
         """
-        order = np.argsort(X[:, 0], kind="stable")
+        order = X[:, 0].argsort()
         if (np.diff(X[order, 0]) == 0).any():
             order = np.lexsort((known, *X.T[::-1]))
-        X, known = X[order], known[order]
-        is_new = np.append(
-            True, (X[1:] != X[:-1]).any(axis=1) | (known[1:] != known[:-1])
+        # A column at a time, no second copy of the table is ever held.
+        ordered, is_new = (
+            np.empty(X.shape, order="F"),
+            np.diff(known[order], prepend=-2) != 0,
         )
+        for column, source in zip(ordered.T, X.T, strict=True):
+            column[:] = source[order]
+            is_new[1:] |= column[1:] != column[:-1]
         index = np.empty(len(X), dtype=np.intp)
         index[order] = is_new.cumsum() - 1
-        merged = cls(
-            np.asfortranarray(X[is_new]), np.bincount(index, weights), known[is_new]
-        )
-        return merged, index
+        ordered = ordered if is_new.all() else ordered.T.compress(is_new, axis=1).T
+        return cls(ordered, np.bincount(index, weights), known[order[is_new]]), index
 
     def subsample(self, size: int, rng: np.random.Generator) -> Rows:
         """Draw about ``size`` rows by weight."""
@@ -57,7 +59,7 @@ class Rows:
         kept = np.flatnonzero(weights)
         return Rows(np.asfortranarray(self.X[kept]), weights[kept], self.known[kept])
 
-    def posterior(self, log_joint: Floats) -> tuple[Floats, Floats]:
+    def posterior(self, log_joint: Floats, first_row: int = 0) -> tuple[Floats, Floats]:
         """Return responsibilities and row log-likelihoods, honouring known labels.
 
         ``log_joint`` and the responsibilities have shape (n_components, n_rows).
@@ -67,10 +69,10 @@ class Rows:
                 self.known == np.arange(len(log_joint))[:, None]
             )
             log_joint = np.where(allowed, log_joint, -np.inf)
-        return normalise(log_joint)
+        return normalise(log_joint, first_row)
 
 
-def peak_of(log_joint: Floats) -> Floats:
+def peak_of(log_joint: Floats, first_row: int = 0) -> Floats:
     """Return each row's largest term, refusing rows that no component can claim."""
     peak = log_joint.max(axis=0)
     if not np.isfinite(peak).all():
@@ -79,18 +81,19 @@ def peak_of(log_joint: Floats) -> Floats:
             "zero density under every" if peak[row] < 0 else "infinite density under a"
         )
         raise ValueError(
-            f"Row {row} has {density} component, so it cannot be assigned. Use margins "
+            f"Row {first_row + row} has {density} component, so it cannot be assigned. Use margins "
             'and copulas that cover all values, such as "auto".'
         )
     return peak
 
 
-def normalise(log_joint: Floats) -> tuple[Floats, Floats]:
+def normalise(log_joint: Floats, first_row: int = 0) -> tuple[Floats, Floats]:
     """Return each row's shares of the components, and the log of its total."""
-    peak = peak_of(log_joint)
-    shares = np.exp(log_joint - peak)
-    totals = shares.sum(axis=0)
-    return shares / totals, peak + np.log(totals)
+    peak = peak_of(log_joint, first_row)
+    shares = log_joint - peak
+    totals = np.exp(shares, out=shares).sum(axis=0)
+    shares /= totals
+    return shares, peak + np.log(totals)
 
 
 def entropy(responsibilities: Floats, weights: Floats) -> float:

@@ -1,11 +1,12 @@
 """The search behind ``init="auto"``: many short runs, few long ones, then escapes."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import special
-from sklearn.utils.parallel import Parallel, delayed
 
+from skcopula._parallel import run_tasks
 from skcopula._typing import Floats
 from skcopula.cluster.mixture import _starts as starts
 from skcopula.cluster.mixture._escapes import merges_and_splits
@@ -54,35 +55,31 @@ def search(
         list(_first_fits(rows, frame, n_components, rng))
         for frame in frames_of(table, rows.weights)
     )
-    with Parallel(n_jobs=n_jobs) as parallel:
 
-        def advance(
-            fits: list[PooledFit], n_cycles: int, reshape: bool = True
-        ) -> list[PooledFit]:
-            return _distinct(
-                parallel(
-                    delayed(PooledFit.iterate)(fit, n_cycles, reshape) for fit in fits
-                )
-            )
+    def advance(
+        fits: list[PooledFit], n_cycles: int, reshape: bool = True
+    ) -> list[PooledFit]:
+        tasks = [partial(fit.iterate, n_cycles, reshape) for fit in fits]
+        return _distinct(list(run_tasks(tasks, n_jobs, "trial of the search")))
 
-        plain, symmetric = (
-            advance(fits, _SHORT_CYCLES, reshape=False) for fits in (plain, symmetric)
+    plain, symmetric = (
+        advance(fits, _SHORT_CYCLES, reshape=False) for fits in (plain, symmetric)
+    )
+    # A warp can absorb a small cluster as skew, so some runs settle without one.
+    settled = advance(plain[:_LONG_RUNS], _LONG_CYCLES, reshape=False)
+    promising = advance(
+        plain[: 2 * _LONG_RUNS] + symmetric[: 2 * _LONG_RUNS], _SHORT_CYCLES
+    )
+    optima = advance(settled + promising[: 2 * _LONG_RUNS], _LONG_CYCLES)
+    for _ in range(n_components if n_components > 2 else 0):
+        best = optima[0]
+        moves = advance(
+            list(merges_and_splits(best, rng)), _SHORT_CYCLES, reshape=False
         )
-        # A warp can absorb a small cluster as skew, so some runs settle without one.
-        settled = advance(plain[:_LONG_RUNS], _LONG_CYCLES, reshape=False)
-        promising = advance(
-            plain[: 2 * _LONG_RUNS] + symmetric[: 2 * _LONG_RUNS], _SHORT_CYCLES
-        )
-        optima = advance(settled + promising[: 2 * _LONG_RUNS], _LONG_CYCLES)
-        for _ in range(n_components if n_components > 2 else 0):
-            best = optima[0]
-            moves = advance(
-                list(merges_and_splits(best, rng)), _SHORT_CYCLES, reshape=False
-            )
-            new = [fit for fit in moves if not any(_alike(fit, old) for old in optima)]
-            optima = _distinct(optima + advance(new[:_LONG_RUNS], _LONG_CYCLES))
-            if _alike(optima[0], best):
-                break
+        new = [fit for fit in moves if not any(_alike(fit, old) for old in optima)]
+        optima = _distinct(optima + advance(new[:_LONG_RUNS], _LONG_CYCLES))
+        if _alike(optima[0], best):
+            break
     preferred = _clearest_of_the_best(optima)
     return [preferred, *(fit for fit in optima if fit is not preferred)]
 

@@ -8,11 +8,13 @@ from scipy import special
 
 from skcopula._numerics import logspace
 from skcopula._numerics.frailties import log_gamma
-from skcopula._numerics.points import UnitPoints
+from skcopula._numerics.points import EDGE_SCORE, ScorePoints, UnitPoints
 from skcopula._numerics.ranges import Range
 from skcopula._typing import Floats
 from skcopula.families._one_parameter import OneParameterCopula
+from skcopula.families.archimedean import _plain as plain
 from skcopula.families.archimedean._core import ArchimedeanLaw
+from skcopula.families.archimedean._likelihoods import ClaytonLikelihood
 from skcopula.families.archimedean._methods import GeneratorMethods
 
 
@@ -46,19 +48,22 @@ class ClaytonLaw(ArchimedeanLaw):
         log_factor = np.log1p(self.theta * np.arange(order)).sum()
         return np.where(outside, -np.inf, log_factor + log_power)
 
-    def logpdf(self, points: UnitPoints) -> Floats:
+    def careful_logpdf(self, points: UnitPoints) -> Floats:
+        if self.theta > 0:
+            return super().careful_logpdf(points)
+        # Near the corners 1 + θΣφ cancels, unless the larger power takes the −1.
         powers = -self.theta * points.log_lower
-        if self.theta < 0:
-            # Near the corners 1 + θΣφ cancels, unless the larger power takes the −1.
-            small, large = powers.min(axis=1), powers.max(axis=1)
-            shortfall = logspace.log1mexp(large) - small
-            log_base = small + logspace.log1mexp(np.minimum(shortfall, 0.0))
-        else:
-            log_base = np.log1p(np.expm1(np.minimum(powers, 600.0)).sum(axis=1))
-            overflowed = log_base >= 600.0
-            log_base[overflowed] = logspace.logsumexp(powers[overflowed], axis=1)
+        small, large = powers.min(axis=1), powers.max(axis=1)
+        shortfall = logspace.log1mexp(large) - small
+        log_base = small + logspace.log1mexp(np.minimum(shortfall, 0.0))
         slopes = self.log_generator_slope(points).sum(axis=1)
         return self._log_power(log_base, self.dim) + slopes
+
+    def plain_logpdf(self, points: UnitPoints) -> Floats | None:
+        return plain.clayton_logpdf(self.theta, points)
+
+    def plain_draws(self, size: int, rng: np.random.Generator) -> Floats | None:
+        return plain.clayton_draws(self.theta, self.dim, size, rng)
 
     def log_frailty(self, size: int, rng: np.random.Generator) -> Floats | None:
         if self.theta < 0:
@@ -67,7 +72,14 @@ class ClaytonLaw(ArchimedeanLaw):
 
     def conditional_quantile(self, given: UnitPoints, levels: Floats) -> Floats:
         if self.theta > 0:
-            return super().conditional_quantile(given, levels)
+            # The last generator raises 1 + θΣφ by a power of the level.
+            log_rise = ScorePoints(levels).log_neg_log - np.log(
+                1 / self.theta + self.dim - 1
+            )
+            log_factor = logspace.log_exponential_cdf(log_rise) + np.exp(log_rise)
+            log_base = np.logaddexp(-np.log(self.theta), self._log_total(given))
+            last = special.ndtri_exp(self.log_inverse(log_base + log_factor, 0))
+            return np.minimum(last, EDGE_SCORE)
         if self.theta == -1:
             return -given.scores[:, 0]
         power = -self.theta / (1 + self.theta) * special.log_ndtr(levels)
@@ -108,6 +120,7 @@ class ClaytonCopula(GeneratorMethods, OneParameterCopula):
     """
 
     _law_type = ClaytonLaw
+    _likelihood = ClaytonLikelihood
     # The likelihood is unbounded below −½.
     _ranges: ClassVar = {
         "theta": Range((-1, np.inf), (-0.5, 2000), independence=0, full_support_from=0)

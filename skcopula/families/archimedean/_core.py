@@ -25,6 +25,7 @@ from skcopula._numerics.points import (
     ScorePoints,
     UniformPoints,
     UnitPoints,
+    inside_unit_interval,
 )
 from skcopula._numerics.quadrature import tanh_sinh_rule
 from skcopula._numerics.solvers import invert_increasing
@@ -72,9 +73,23 @@ class ArchimedeanLaw(CopulaLaw):
     def logcdf(self, points: UnitPoints) -> Floats:
         return self.log_inverse(self._log_total(points), 0)
 
-    def logpdf(self, points: UnitPoints) -> Floats:
+    def plain_logpdf(self, points: UnitPoints) -> Floats | None:
+        """Return the log-density by a quick formula, not finite where that is unsafe."""
+        return None
+
+    def careful_logpdf(self, points: UnitPoints) -> Floats:
+        """Return the log-density by logarithms alone."""
         slopes = self.log_generator_slope(points).sum(axis=1)
         return self.log_inverse(self._log_total(points), self.dim) + slopes
+
+    def logpdf(self, points: UnitPoints) -> Floats:
+        with np.errstate(all="ignore"):
+            result = self.plain_logpdf(points)
+        if result is None:
+            return self.careful_logpdf(points)
+        if not (finite := np.isfinite(result)).all():
+            result[~finite] = self.careful_logpdf(points.take(~finite))
+        return result
 
     def score_gradient(self, points: UnitPoints) -> Floats:
         # The coordinates meet only in Σφ, so all of them can be moved at once.
@@ -109,7 +124,19 @@ class ArchimedeanLaw(CopulaLaw):
 
         return invert_increasing(level_at, levels, -EDGE_SCORE, EDGE_SCORE)
 
+    def plain_draws(self, size: int, rng: np.random.Generator) -> Floats | None:
+        """Return draws of shape (dim, size) by a quick formula, if there is a safe one."""
+        return None
+
     def draw(self, size: int, rng: np.random.Generator) -> UnitPoints:
+        with np.errstate(divide="ignore"):
+            draws = self.plain_draws(size, rng)
+        if draws is None:
+            return self.careful_draw(size, rng)
+        return UniformPoints(inside_unit_interval(draws).T)
+
+    def careful_draw(self, size: int, rng: np.random.Generator) -> UnitPoints:
+        """Draw through the logarithm of the frailty, or else by conditional quantiles."""
         log_frailty = self.log_frailty(size, rng)
         if log_frailty is None:
             return super().draw(size, rng)

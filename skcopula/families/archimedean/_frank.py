@@ -9,11 +9,13 @@ from scipy import special
 from skcopula._numerics import logspace
 from skcopula._numerics.frailties import log_geometric
 from skcopula._numerics.logspace import log_exponential_cdf
-from skcopula._numerics.points import UnitPoints
+from skcopula._numerics.points import UnitPoints, scores_from_log_tails
 from skcopula._numerics.ranges import Range
 from skcopula._typing import Floats
 from skcopula.families._one_parameter import OneParameterCopula
+from skcopula.families.archimedean import _plain as plain
 from skcopula.families.archimedean._core import ArchimedeanLaw
+from skcopula.families.archimedean._likelihoods import FrankLikelihood
 from skcopula.families.archimedean._methods import GeneratorMethods
 
 _EVEN = np.arange(2, 42, 2)
@@ -70,12 +72,37 @@ class FrankLaw(ArchimedeanLaw):
         coefficients = logspace.log_triangle(order, lambda k, j: j, lambda k, j: j)[-1]
         return logspace.log_polynomial(coefficients, log_z - log_gap) - log_size
 
+    def plain_logpdf(self, points: UnitPoints) -> Floats | None:
+        return plain.frank_logpdf(self.theta, points)
+
+    def plain_draws(self, size: int, rng: np.random.Generator) -> Floats | None:
+        return plain.frank_draws(self.theta, self.dim, size, rng)
+
     def log_frailty(self, size: int, rng: np.random.Generator) -> Floats | None:
         if self.theta < 0:
             return None
         # The logarithmic law is geometric, with chance of success exp(−θU).
         log_x = np.log(self.theta) + np.log1p(-rng.random(size))
         return log_geometric(_log_rate(log_x), rng)
+
+    def conditional_quantile(self, given: UnitPoints, levels: Floats) -> Floats:
+        if self.dim > 2:
+            return super().conditional_quantile(given, levels)
+        # For the smaller of v and 1 − v, the closed form keeps its digits. A negative θ
+        # is a positive one with u reflected.
+        sides = (given.lower[:, 0], given.upper[:, 0])[:: 1 if self.theta > 0 else -1]
+        size, log_odds = (
+            abs(self.theta),
+            special.log_ndtr(levels) - special.log_ndtr(-levels),
+        )
+        tails = [
+            logspace.log_softplus(
+                log_exponential_cdf(np.log(size))
+                - np.logaddexp(-size, -sign * log_odds - size * u)
+            )
+            for sign, u in zip((1, -1), sides, strict=True)
+        ]
+        return scores_from_log_tails(tails[0] - np.log(size), tails[1] - np.log(size))
 
     def kendall_tau(self) -> float:
         return 4 * _debye_excess(self.theta, 1)
@@ -104,6 +131,7 @@ class FrankCopula(GeneratorMethods, OneParameterCopula):
     """
 
     _law_type = FrankLaw
+    _likelihood = FrankLikelihood
     _ranges: ClassVar = {
         "theta": Range((-np.inf, np.inf), (-4000, 4000), independence=0)
     }

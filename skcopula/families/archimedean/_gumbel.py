@@ -11,7 +11,9 @@ from skcopula._numerics.points import UnitPoints
 from skcopula._numerics.ranges import Range
 from skcopula._typing import Floats
 from skcopula.families._one_parameter import OneParameterCopula
+from skcopula.families.archimedean import _plain as plain
 from skcopula.families.archimedean._core import ArchimedeanLaw
+from skcopula.families.archimedean._likelihoods import GumbelLikelihood
 from skcopula.families.archimedean._methods import GeneratorMethods
 from skcopula.families.extreme_value._methods import PickandsMethods
 
@@ -37,6 +39,12 @@ class GumbelLaw(ArchimedeanLaw):
         # The derivative is ψ(t)·t^−order times a polynomial in t^(1/θ).
         polynomial = log_polynomial(log_root_triangle(order, theta)[-1], log_root)
         return polynomial - np.exp(log_root) - order * log_t
+
+    def plain_logpdf(self, points: UnitPoints) -> Floats | None:
+        return plain.gumbel_logpdf(self.theta, points)
+
+    def plain_draws(self, size: int, rng: np.random.Generator) -> Floats | None:
+        return plain.gumbel_draws(self.theta, self.dim, size, rng)
 
     def log_frailty(self, size: int, rng: np.random.Generator) -> Floats:
         return log_positive_stable(1 / self.theta, size, rng)
@@ -66,4 +74,5 @@ class GumbelCopula(GeneratorMethods, PickandsMethods, OneParameterCopula):
     """
 
     _law_type = GumbelLaw
+    _likelihood = GumbelLikelihood
     _ranges: ClassVar = {"theta": Range((1, np.inf), (1, 1000), independence=1)}

@@ -12,7 +12,9 @@ from skcopula._numerics.points import UnitPoints
 from skcopula._numerics.ranges import Range
 from skcopula._typing import Floats
 from skcopula.families._one_parameter import OneParameterCopula
+from skcopula.families.archimedean import _plain as plain
 from skcopula.families.archimedean._core import ArchimedeanLaw
+from skcopula.families.archimedean._likelihoods import JoeLikelihood
 from skcopula.families.archimedean._methods import GeneratorMethods
 
 
@@ -44,16 +46,6 @@ class JoeLaw(ArchimedeanLaw):
         log_power = (self.theta - 1) * points.log_upper
         return np.log(self.theta) + log_power - self.log_gap(points)
 
-    def logpdf(self, points: UnitPoints) -> Floats:
-        # The generic formula, with the costly gaps computed once.
-        log_gaps, log_powers = self.log_gap(points), self.theta * points.log_upper
-        log_base = logspace.log1mexp(log_gaps.sum(axis=1))
-        tiny = log_base < -600
-        log_base[tiny] = logspace.logsumexp(log_powers[tiny], axis=1)
-        slopes = (log_powers - points.log_upper - log_gaps).sum(axis=1)
-        derivative = self._log_derivative(log_gaps.sum(axis=1), log_base, self.dim)
-        return derivative + slopes + self.dim * np.log(self.theta)
-
     def log_inverse(self, log_t: Floats, order: int) -> Floats:
         theta, t = self.theta, np.exp(log_t)
         log_base = logspace.log_exponential_cdf(log_t)
@@ -68,6 +60,12 @@ class JoeLaw(ArchimedeanLaw):
         coefficients = _coefficients(order, theta)
         polynomial = logspace.log_polynomial(coefficients, minus_t - log_base)
         return polynomial + log_base / theta - np.log(theta)
+
+    def plain_logpdf(self, points: UnitPoints) -> Floats | None:
+        return plain.joe_logpdf(self.theta, points)
+
+    def plain_draws(self, size: int, rng: np.random.Generator) -> Floats | None:
+        return plain.joe_draws(self.theta, self.dim, size, rng)
 
     def log_frailty(self, size: int, rng: np.random.Generator) -> Floats:
         # Sibuya's law is geometric, with a Beta(1/θ, 1 − 1/θ) chance of success.
@@ -96,4 +94,5 @@ class JoeCopula(GeneratorMethods, OneParameterCopula):
     """
 
     _law_type = JoeLaw
+    _likelihood = JoeLikelihood
     _ranges: ClassVar = {"theta": Range((1, np.inf), (1, 2000), independence=1)}

@@ -20,6 +20,7 @@ from skcopula._numerics.dominance import weight_below
 from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._numerics.points import UniformPoints, UnitPoints, inside_unit_interval
 from skcopula._numerics.ranges import Range
+from skcopula._numerics.ranks import weighted_products
 from skcopula._typing import Floats, Integers, Mask
 from skcopula.base import BaseCopula
 from skcopula.families._estimation import METHODS, SAMPLE_MEASURES, minimise_distance
@@ -284,7 +285,7 @@ class EllipticalCopula(BaseCopula):
 
 def scatter_of(rows: Floats, weights: Floats) -> Floats:
     """Return the weighted mean of the rows' outer products."""
-    return (rows.T * (weights / weights.sum())) @ rows
+    return weighted_products(rows, weights) / weights.sum()
 
 
 def shrink(matrix: Floats, shrinkage: float) -> Floats:

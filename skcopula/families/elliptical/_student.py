@@ -1,6 +1,5 @@
 """The Student copula and its estimation."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,117 +13,15 @@ from skcopula._numerics import correlation as matrices
 from skcopula._numerics.points import UnitPoints
 from skcopula._numerics.ranges import Range
 from skcopula._numerics.ranks import normalise_products
-from skcopula._numerics.solvers import maximise_scalar
 from skcopula._typing import Floats
 from skcopula.families.elliptical._core import EllipticalCopula, scatter_of, shrink
 from skcopula.families.elliptical._student_law import (
     StudentLaw,
-    StudentQuantiles,
-    correlation_from_spearman,
 )
+from skcopula.families.elliptical._student_profile import SEARCHED_DF, Profile
 
-_SEARCHED_DF = (0.5, 1000.0)
-
-
-def _heaviness(df: float) -> float:
-    """Map ν to a scale on which the likelihood is close to a parabola."""
-    return float(np.log1p(4 / df))
-
-
-@dataclass
-class _Profile:
-    """The likelihood as a function of ν, with the correlations that suit each ν."""
-
-    family: "StudentCopula"
-    points: UnitPoints
-    shares: Floats
-    shrinkage: float
-    corr: Floats
-    # Sample τ or ρ, if the correlations come from them.
-    measured: Floats | None
-    tolerance: float
-    converged: bool = True
-
-    def at(self, df: float) -> float:
-        """Update ``corr`` for this ν and return the mean penalised log-density."""
-        quantiles = StudentQuantiles(self.points, df)
-        if self.measured is not None:
-            from_rho = partial(correlation_from_spearman, df=df)
-            self.corr = self.family._invert_ranks(
-                self.measured, from_rho, self.shrinkage
-            )
-        value, distances = self._evaluate(self.corr, quantiles)
-        if not self._maximises_correlations:
-            return value
-        last_gain = 0.0
-        for step in range(500):
-            # An EM step: rows far from the centre count less.
-            trust = self.shares * (df + len(self.corr)) / (quantiles.unit + distances)
-            scatter = shrink(
-                (quantiles.scaled.T * trust) @ quantiles.scaled, self.shrinkage
-            )
-            before, previous = self.corr, value
-            self.corr, _ = matrices.likeliest_correlation(
-                scatter,
-                self.family.structure,
-                before,
-                max(self.tolerance, last_gain / 100),
-            )
-            value, distances = self._evaluate(self.corr, quantiles)
-            gain = value - previous
-            # A step that was only solved roughly does not prove convergence.
-            self.converged = max(gain, last_gain / 100) < self.tolerance
-            # At the bound the likelihood only creeps, and the fit warns of it anyway.
-            if self.converged or (step > 2 and matrices.is_nearly_singular(self.corr)):
-                break
-            # EM closes in geometrically, so two gains tell where it would end (Aitken).
-            if (
-                0.02 * last_gain < gain < 0.95 * last_gain
-                and self.family.structure != "ar1"
-            ):
-                rate = np.sqrt(gain / last_gain)
-                leap = self.corr + rate / (1 - rate) * (self.corr - before)
-                if not matrices.is_nearly_singular(leap):
-                    leap_value, leap_distances = self._evaluate(leap, quantiles)
-                    if leap_value > value:
-                        self.corr, value, distances, gain = (
-                            leap,
-                            leap_value,
-                            leap_distances,
-                            0.0,
-                        )
-            last_gain = gain
-        return value
-
-    @property
-    def _maximises_correlations(self) -> bool:
-        return self.family.corr is None and self.measured is None
-
-    def _evaluate(
-        self, corr: Floats, quantiles: StudentQuantiles
-    ) -> tuple[float, Floats]:
-        """Return the objective and the rows' distances."""
-        law = StudentLaw(corr, quantiles.df)
-        distances = law.distances(quantiles)
-        value = float(self.shares @ law.logpdf_at(quantiles, distances))
-        if self._maximises_correlations and 0 < self.shrinkage < 1:
-            prior = matrices.normal_log_likelihood(corr, np.eye(law.dim)) + law.dim / 2
-            value += self.shrinkage / (1 - self.shrinkage) * prior
-        return value, distances
-
-    def likeliest_df(self, guess: float) -> float:
-        """Return the ν that maximises the profile, or exactly a bound of the search."""
-        high, low = map(_heaviness, _SEARCHED_DF)
-        best = maximise_scalar(
-            lambda position: self.at(4 / np.expm1(position)),
-            _heaviness(guess),
-            (low, high),
-            # Wide enough that errors in the correlations are not mistaken for slope.
-            spacing=max(1e-3, 10 * np.sqrt(self.tolerance)),
-            tolerance=10 * self.tolerance,
-        )
-        at_bounds = {high: _SEARCHED_DF[0], low: _SEARCHED_DF[1]}
-        return at_bounds.get(best, float(4 / np.expm1(best)))
+# A large table is started from the fit to about this many of its rows.
+_PILOT_ROWS = 8192
 
 
 class StudentCopula(EllipticalCopula):
@@ -209,6 +106,13 @@ class StudentCopula(EllipticalCopula):
         self, points: UnitPoints, weights: Floats, effort: Effort
     ) -> Estimate:
         dim, measured = points.shape[1], None
+        stride = len(weights) // max(_PILOT_ROWS, 50 * dim)
+        if stride > 3 and not effort.start and self.method == "mle":
+            pilot = slice(None, None, stride)
+            rough = Effort(tolerance=max(effort.tolerance, 1e-7))
+            effort = effort.resume(
+                self._estimate_unrotated(points.take(pilot), weights[pilot], rough)
+            )
         shrinkage = self._choose_shrinkage(points, weights)
         corr = self._given_correlation(dim)
         if corr is None:
@@ -219,10 +123,10 @@ class StudentCopula(EllipticalCopula):
             elif not effort.start and self.structure == "unstructured":
                 products = normalise_products(scatter_of(points.scores, weights))
                 corr = matrices.repair(shrink(products, shrinkage))
-        profile = _Profile(
+        profile = Profile(
             self,
             points,
-            weights / weights.sum(),
+            weights,
             shrinkage,
             corr,
             measured,
@@ -247,15 +151,15 @@ class StudentCopula(EllipticalCopula):
         return pilot._estimate(points, weights, effort).attributes["df_"]
 
     def _other_freedom(self, estimate: Estimate) -> dict[str, tuple[float, Range]]:
-        span = Range((0.1, 1e9), _SEARCHED_DF, logarithmic=True)
+        span = Range((0.1, 1e9), SEARCHED_DF, logarithmic=True)
         return {"df": (estimate.attributes["df_"], span)} if self.df is None else {}
 
     def _df_cautions(self, df: float) -> tuple[str, ...]:
-        if self.df is not None or df not in _SEARCHED_DF:
+        if self.df is not None or df not in SEARCHED_DF:
             return ()
         advice = (
             "The data show no tail dependence; GaussianCopula fits them as well."
-            if df == _SEARCHED_DF[1]
+            if df == SEARCHED_DF[1]
             else "Look for tied values, or for columns that repeat each other."
         )
         return (f"StudentCopula stopped at the bound df={df:g}. {advice}",)

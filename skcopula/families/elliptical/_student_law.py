@@ -1,7 +1,7 @@
 """The mathematics of the Student copula."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import interpolate, special
@@ -25,14 +25,21 @@ class StudentQuantiles:
 
     def __init__(self, points: UnitPoints, df: float) -> None:
         self.df = df
-        self.angles = student.angles_from_scores(points.scores, df)
-        self.scaled, self.shift = student.scaled_sinh(self.angles)
-        # The 1 of 1 + t²/ν, in the units of each row.
-        self.unit = np.exp(-2 * self.shift)
-        log_coshes = (
-            log_cosh(self.angles) if self.shift.any() else np.log1p(self.scaled**2) / 2
-        )
-        self.log_margins = -(df + 1) * log_coshes.sum(axis=1)
+        angles = student.angles_from_scores(points.scores, df)
+        self.is_shifted = abs(angles).max(initial=0.0) > 100
+        # ``unit`` is the 1 of 1 + t²/ν, in the units of each row.
+        if self.is_shifted or df > 1000:
+            self.scaled, self.shift = student.scaled_sinh(angles)
+            self.unit, log_coshes = (
+                np.exp(-2 * self.shift),
+                log_cosh(angles).sum(axis=1),
+            )
+        else:
+            self.scaled, log_coshes = student.sinh_and_log_cosh(angles)
+            self.shift, self.unit = (
+                np.broadcast_to(x, len(angles)) for x in (0.0, 1.0)
+            )
+        self.log_margins = -(df + 1) * log_coshes
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +50,23 @@ class StudentLaw(EllipticalLaw):
 
     def distances(self, quantiles: StudentQuantiles) -> Floats:
         """Return squared Mahalanobis distances over ν, in the units of each row."""
-        white = self.whiten(quantiles.scaled)
-        return np.einsum("ij,ij->i", white, white)
+        return (self.whiten(quantiles.scaled) ** 2).sum(axis=1)
+
+    @cached_property
+    def _log_constant(self) -> float:
+        # Ratios of gamma functions stay accurate for large ν; their logarithms do not.
+        rises = special.poch((self.df + np.arange(self.dim)) / 2, 0.5)
+        return float(np.log(rises / rises[0]).sum() - self.half_log_det)
 
     def logpdf_at(self, quantiles: StudentQuantiles, distances: Floats) -> Floats:
         """Return the log-density from its precomputed parts."""
-        # Ratios of gamma functions stay accurate for large ν; their logarithms do not.
-        rises = special.poch((self.df + np.arange(self.dim)) / 2, 0.5)
-        constant = np.log(rises / rises[0]).sum() - self.half_log_det
-        log_kernel = np.log1p(distances) + 2 * quantiles.shift
-        return constant - (self.df + self.dim) / 2 * log_kernel - quantiles.log_margins
+        # log1p costs twice as much, and its digits matter only beside a huge ν.
+        log_kernel = np.log(1 + distances) if self.df <= 1000 else np.log1p(distances)
+        if quantiles.is_shifted:
+            log_kernel += 2 * quantiles.shift
+        log_kernel *= -(self.df + self.dim) / 2
+        log_kernel += self._log_constant
+        return np.subtract(log_kernel, quantiles.log_margins, out=log_kernel)
 
     def logpdf(self, points: UnitPoints) -> Floats:
         quantiles = StudentQuantiles(points, self.df)
@@ -63,10 +77,9 @@ class StudentLaw(EllipticalLaw):
         pull = self.whiten(quantiles.scaled) @ self.whitener
         pull *= np.sqrt(quantiles.unit[:, None] + quantiles.scaled**2)
         pull /= (quantiles.unit + self.distances(quantiles))[:, None]
-        by_angle = (self.df + 1) * np.tanh(quantiles.angles) - (
-            self.df + self.dim
-        ) * pull
-        return by_angle * student.angle_slopes(points.scores, quantiles.angles, self.df)
+        angles = student.angles_from_scores(points.scores, self.df)
+        by_angle = (self.df + 1) * np.tanh(angles) - (self.df + self.dim) * pull
+        return by_angle * student.angle_slopes(points.scores, angles, self.df)
 
     def quantiles(self, points: UnitPoints) -> tuple[Floats, float]:
         angles = student.angles_from_scores(points.scores, self.df)
@@ -115,6 +128,14 @@ class StudentLaw(EllipticalLaw):
         log_scale = -0.5 * (np.log(2.0) + log_gamma(self.df / 2, size, rng))
         angles = student.shifted_arcsinh(normals, log_scale)
         return ScorePoints(student.scores_from_angles(angles, self.df).T)
+
+    def draw_coordinates(self, size: int, rng: np.random.Generator) -> Floats:
+        if size < 4096 or not 1 <= self.df <= 1000:  # a table would not pay, or not do
+            return super().draw_coordinates(size, rng)
+        ratios = self.factor @ rng.standard_normal((self.dim, size))
+        ratios /= np.sqrt(rng.chisquare(self.df, size))
+        angles = np.copysign(np.log(abs(ratios) + np.sqrt(1 + ratios**2)), ratios)
+        return student.tabulated_cdf(self.df)(angles).T
 
     def spearman_rho(self) -> PairValue:
         return self._for_pairs(lambda r: spearman_from_correlation(r, self.df))

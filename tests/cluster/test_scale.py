@@ -1,0 +1,114 @@
+"""The quick EM step, streams of chunks, and memory-mapped tables."""
+
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.metrics import adjusted_rand_score
+
+import skcopula as sk
+from skcopula import datasets
+from skcopula.cluster.mixture import _normal, _stream
+from skcopula.measures import _pairwise
+
+
+def normal_mixture(**options):
+    options = {"init": "kmeans", "random_state": 0} | options
+    return sk.CopulaMixture(3, copula=sk.GaussianCopula(), margins="norm", **options)
+
+
+def blobs(n, **options):
+    return datasets.make_copula_blobs(n, 3, skew=0, random_state=0, **options)
+
+
+@pytest.mark.parametrize("separation", [3, 1e6])  # the second would lose its digits
+def test_the_quick_step_is_the_general_one(separation, monkeypatch):
+    X, weights = blobs(900, separation=separation)[0], np.resize([1, 3, 0.5], 900)
+    quick = normal_mixture().fit(X, sample_weight=weights)
+    monkeypatch.setattr(_normal, "_MOST_COLUMNS", 0)
+    general = normal_mixture().fit(X, sample_weight=weights)
+    assert_allclose(
+        quick.log_likelihood_trace_, general.log_likelihood_trace_, atol=1e-9
+    )
+    assert_allclose(quick.score_samples(X), general.score_samples(X), atol=1e-6)
+
+
+@pytest.fixture
+def small_memory(monkeypatch):
+    monkeypatch.setattr(_stream, "_FEWEST_ROWS", 3000)
+
+
+@pytest.mark.usefixtures("small_memory")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("is_sorted", [False, True])
+def test_a_stream_nears_the_batch_fit_in_constant_memory(is_sorted):
+    X, labels = blobs(30_000)
+    order = labels.argsort(kind="stable") if is_sorted else slice(None)
+    online, sizes = normal_mixture(), []
+    for chunk in np.split(X[order], 15):
+        sizes.append(len(pickle.dumps(online.partial_fit(chunk))))
+    assert normal_mixture().fit(X).score(X) - online.score(X) < 0.02
+    assert max(sizes[3:]) < 1.02 * sizes[3]
+    assert_array_equal(online.labels_, online.predict(chunk))
+
+
+def test_a_stream_keeps_its_numbers_and_goes_on_from_a_fit():
+    X, labels = blobs(4000, separation=7)
+    online = normal_mixture().fit(X[:300])
+    before = online.predict(X)
+    for chunk in np.split(X[300:], [300, 3000]):  # the second is cause for a new search
+        assert (online.partial_fit(chunk).predict(X) == before).mean() > 0.98
+    assert adjusted_rand_score(labels, online.predict(X)) > 0.98
+    scores = online.score_samples(X)
+    with pytest.raises(ValueError, match="NaN"):
+        online.partial_fit(np.full((5, 3), np.nan))
+    assert_array_equal(online.score_samples(X), scores)
+
+
+def test_a_column_that_starts_to_vary_joins_the_model():
+    X = np.c_[
+        blobs(1200)[0], np.r_[np.zeros(600), np.random.default_rng(0).normal(size=600)]
+    ]
+    with pytest.warns(UserWarning, match="constant value"):
+        online = sk.CopulaMixture(
+            1, copula=sk.GaussianCopula(), margins="norm"
+        ).partial_fit(X[:600])
+    assert online.partial_fit(X[600:]).components_[0].margins_[3].name == "norm"
+
+
+def test_thinning_keeps_totals_and_heavy_rows():
+    rng = np.random.default_rng(0)
+    rows, weights = np.arange(5000.0)[:, None], np.r_[1e4, rng.exponential(size=4999)]
+    kept, own = _stream.thinned(rows, weights, 500, rng)
+    assert len(kept) == pytest.approx(500, abs=1)
+    assert own[kept[:, 0] == 0] == 1e4
+    assert own.sum() == pytest.approx(weights.sum(), rel=1e-3)
+
+
+def test_memory_mapped_rows_are_read_in_blocks(tmp_path):
+    table = np.lib.format.open_memmap(
+        tmp_path / "rows.npy", "w+", np.float32, (300_000, 8)
+    )
+    table[:] = np.random.default_rng(0).normal(size=table.shape)
+    for model in (
+        sk.JointDistribution(margins="norm"),
+        sk.CopulaMixture(1, copula=sk.GaussianCopula(), margins="norm"),
+    ):
+        model.fit(table[:500])
+        tracemalloc.start()
+        scores = model.score_samples(table)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak - scores.nbytes < table.nbytes / 2
+        assert_allclose(
+            scores[-50:], model.score_samples(np.array(table[-50:], dtype=float))
+        )
+
+
+@pytest.mark.parametrize("measure", ["cosine", "mutual_information", "schweizer_wolff"])
+def test_tall_and_wide_tables_give_the_same_similarities(measure):
+    X = datasets.make_variable_groups(200, [3] * 10, random_state=0)[0].round(1)
+    wide, tall = (_pairwise.MEASURES[measure](X[:, :p], np.ones(200)) for p in (30, 3))
+    assert_allclose(wide[:3, :3], tall, atol=1e-12)
