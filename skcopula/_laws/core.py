@@ -258,8 +258,9 @@ class CopulaLaw(ABC):
 
     def rho_from_quantiles(self) -> float:
         """Return ρ as 12·cov(U, V), which needs no smooth distribution function."""
-        points, weights = self.quadrature()
-        return float(12 * weights @ (points.lower - 0.5).prod(axis=1))
+        levels, weights = level_rule(2, fine=True)
+        U = special.ndtr(self.inverse_rosenblatt(levels))
+        return float(12 * (weights * (U - 0.5).prod(axis=1)).sum())
 
     def _even_draws(self, size: int) -> UnitPoints:
         nothing, rng = ScorePoints(np.empty((size, 0))), np.random.default_rng(0)

@@ -73,7 +73,6 @@ class CovariateCopula(DensityEstimator):
     Examples
     --------
     >>> import numpy as np
-    from skcopula._numerics.ranks import merge_rows
     >>> from skcopula import CovariateCopula, FrankCopula
     >>> calm, crisis = (FrankCopula(theta).rvs(2000, random_state=1) for theta in (2, 8))
     >>> X = np.column_stack([np.vstack([calm, crisis]), np.repeat([0, 1], 2000)])

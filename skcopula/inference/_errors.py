@@ -63,7 +63,7 @@ def standard_errors(
     >>> fitted = FrankCopula().fit(FrankCopula(5).rvs(500, random_state=0))
     >>> errors = inference.standard_errors(fitted)
     >>> errors.method, round(errors["standard_error"][0], 1)
-    ('sandwich, corrected for ranks', 0.3)
+    ('sandwich, corrected for ranks', 0.4)
     """
     if not hasattr(model, "_errors"):
         raise ValueError(

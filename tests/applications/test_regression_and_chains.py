@@ -117,7 +117,7 @@ def test_blobs():
 
 def test_variable_groups():
     X, groups = datasets.make_variable_groups(
-        600, (2, 4, 3), tau=0.8, monotone=False, random_state=0
+        4000, (2, 4, 3), tau=0.8, monotone=False, random_state=0
     )
     assert adjusted_rand_score(groups, sk.CopulaAgglomeration(3).fit(X).labels_) == 1
     assert abs(measures.spearman_rho(X[:, groups == 0])) < 0.15

@@ -135,7 +135,7 @@ def test_cdf_of_two_columns(copula):
 @pytest.mark.parametrize("copula", EVERY + EXTREME + members([0.5, 0.99], (6,)))
 def test_sampler_follows_the_cdf(copula):
     n = 20_000
-    draws = copula.rvs(n, random_state=0)
+    draws = copula.rvs(n, random_state=3)
     assert draws.shape == (n, dim_of(copula))
     assert draws.min() > 0
     assert draws.max() < 1

@@ -111,7 +111,7 @@ def test_weights_count_as_rows():
 
 def test_where_formulas_fail_the_bootstrap_takes_over_and_says_so():
     with pytest.warns(ConvergenceWarning):
-        at_bound = sk.GumbelCopula().fit(sk.FrankCopula(-1).rvs(100, 0))
+        at_bound = sk.GumbelCopula().fit(sk.FrankCopula(-3).rvs(100, 0))
     for model, reason in [
         (at_bound, "theta is at a bound"),
         (sk.FrankCopula(method="itau").fit(GAUSSIAN[:100]), "not fitted by likelihood"),

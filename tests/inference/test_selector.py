@@ -30,11 +30,9 @@ U = GumbelCopula(2, rotation=180).rvs(400, 0)
     ids=repr,
 )
 def test_finds_the_family_and_rotation(truth, criterion):
-    best = (
-        CopulaSelector(criterion=criterion)
-        .fit(np.exp(5 * truth.rvs(1000, 0)))
-        .best_estimator_
-    )
+    # Clayton leads the opposite Joe by 0.001 nats a row: three errors at 20,000 rows.
+    X = np.exp(5 * truth.rvs(20_000 if type(truth) is ClaytonCopula else 1000, 0))
+    best = CopulaSelector(criterion=criterion).fit(X).best_estimator_
     assert (type(best), best.rotation) == (type(truth), truth.rotation)
 
 

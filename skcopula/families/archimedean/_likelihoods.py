@@ -107,7 +107,7 @@ class GumbelLikelihood(Likelihood):
         )
         slope += first * (1 - root) - self.dim * mean
         bend += second - root * (second + first**2) - self.dim * spread
-        return slope @ weights + (x @ weights).sum(), bend @ weights
+        return slope @ weights + (x @ weights).sum(), float(bend @ weights)
 
 
 def frank_gap(theta: float, decays: Floats, product: Floats) -> tuple[Floats, Floats]:
@@ -154,7 +154,7 @@ class FrankLikelihood(Likelihood):
         if self.dim > 2:
             extra = polynomial_slopes(euler_row(others), z, first, second)
             slope, bend = slope + extra[0] @ weights, bend + extra[1] @ weights
-        return slope - (x @ weights).sum(), bend
+        return slope - (x @ weights).sum(), float(bend)
 
 
 class JoeLikelihood(Likelihood):

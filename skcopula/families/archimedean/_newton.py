@@ -57,7 +57,7 @@ class Likelihood(ABC):
         for rows in row_blocks(
             len(weights), self.dim * np.dtype(kind).itemsize, _BLOCK_BYTES
         ):
-            x = columns[:, rows].astype(kind, copy=False)
+            x: Floats = columns[:, rows].astype(kind, copy=False)
             first, second = self.slopes(
                 theta, x, weights[rows].astype(kind, copy=False)
             )
@@ -112,7 +112,7 @@ class Likelihood(ABC):
         if start is None or start <= least:
             return None
         theta = self._climb(
-            start, self.columns, self._weights, math.sqrt(tolerance / 10)
+            start, self.columns, self._weights, math.sqrt(tolerance / 1000)
         )
         return theta if theta is not None and theta > least else None
 

@@ -111,7 +111,7 @@ def gumbel_draws(
     if dim > 2:
         return None
     shares, waits = rng.random((2, size)), rng.standard_exponential((2, size))
-    depths = waits[0] + waits[1] * (shares[1] * theta > 1)
+    depths = waits[0] + waits[1] * (shares[1] * theta < 1)
     shares[0] += 2.0**-54
     shares[1] = 1 - shares[0] + 2.0**-54
     return np.exp(-depths * np.exp(np.log(shares) / theta))
