@@ -1,6 +1,8 @@
 """Copulas as scikit-learn estimators, and clustering built on them."""
 
 from skcopula import actuarial, datasets, inference, measures, plot, risk
+from skcopula._storage.files import load, save
+from skcopula._version import __version__ as __version__
 from skcopula.cluster.agglomeration._estimator import CopulaAgglomeration
 from skcopula.cluster.mixture._discriminant import CopulaDiscriminantAnalysis
 from skcopula.cluster.mixture._estimator import CopulaMixture
@@ -56,8 +58,6 @@ from skcopula.nonparametric._smoothed import (
     EmpiricalBetaCopula,
 )
 from skcopula.regression import CopulaRegressor
-
-__version__ = "0.1.0"
 
 __all__ = [
     "AliMikhailHaqCopula",
@@ -118,7 +118,9 @@ __all__ = [
     "check_copula",
     "datasets",
     "inference",
+    "load",
     "measures",
     "plot",
     "risk",
+    "save",
 ]

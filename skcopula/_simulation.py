@@ -17,6 +17,8 @@ from skcopula.joint import JointDistribution
 from skcopula.margins._margin import Margin
 
 N_BATCHES = 16
+# The fewest draws that must reach a tail, for a figure about that tail.
+FEWEST_IN_TAIL = 100
 # Rows, and weights with a sum of one.
 Batch = tuple[Floats, Floats]
 
@@ -29,7 +31,8 @@ class Approximation(float):
     standard_error : float
         The error of simulation or integration. The model's own error is not in it.
     contributions : ndarray of shape (n_assets,) or None
-        For a measure of risk, each asset's part in it. They add up to the whole.
+        For a measure of risk, each asset's part in it, in the order of the model's
+        columns. They add up to the whole.
     """
 
     standard_error: float
@@ -77,17 +80,29 @@ def n_columns_of(model: Any) -> int:
     return components_of(model)[0][1].sample(0).shape[1]
 
 
-def check_tails(
-    model: Any, columns: Iterable[int], what: str, *, variance: bool = True
-) -> None:
-    """Refuse margins without a mean, and warn of those without a variance."""
-    names, columns = getattr(model, "feature_names_in_", None), list(columns)
+def require_margins(model: Any) -> None:
+    """Refuse a copula whose draws are levels, where amounts are needed."""
+    if isinstance(model, BaseCopula) and not getattr(model, "_learned_margins", None):
+        raise ValueError(
+            f"{model!r} has no margins, so it draws values between 0 and 1. Fit it to raw "
+            "data, or put it in a JointDistribution."
+        )
+
+
+def check_tails(model: Any, signs: Any, what: str, *, variance: bool = True) -> None:
+    """Refuse margins without a mean, and warn of those without a variance.
+
+    For each column, ``signs`` is positive if its upper tail counts, negative if its lower
+    tail does, and zero if neither does.
+    """
+    names = check.fitted_labels(model)
     joints = [
         part for _, part in components_of(model) if isinstance(part, JointDistribution)
     ]
     for margins in map(margins_of, joints):
-        for column in columns:
-            margin = margins[column]
+        for column, (margin, sign) in enumerate(zip(margins, signs, strict=True)):
+            if not sign or np.isfinite(margin.ppf(float(sign > 0))):
+                continue
             finding = f"The margin {margin!r} of {check.name_column(column, names)} has no finite"
             if not np.isfinite(margin.mean()):
                 raise ValueError(f"{finding} mean, so {what} does not exist.")
@@ -117,9 +132,9 @@ def expectation(
     n_samples: int,
     qmc: bool,
     random_state: Seed,
-) -> Approximation:
-    """Return the mean of a function of the rows."""
-    means = []
+) -> tuple[Approximation, float]:
+    """Return the mean of a function of the rows, and the largest share of one draw in it."""
+    means, total, largest = [], 0.0, 0.0
     for rows, weights in batches_of(model, n_samples, qmc, random_state):
         values = np.asarray(function(rows), dtype=float)
         if values.shape != weights.shape or not np.isfinite(values).all():
@@ -128,4 +143,7 @@ def expectation(
                 f"{'some that are not' if values.shape == weights.shape else values.shape}."
             )
         means.append(float(weights @ values))
-    return Approximation(float(np.mean(means)), error_of_mean(means))
+        sizes = weights * abs(values)
+        total, largest = total + sizes.sum(), max(largest, sizes.max())
+    mean = Approximation(float(np.mean(means)), error_of_mean(means))
+    return mean, largest / total if total else 1.0

@@ -41,6 +41,11 @@ __all__: list[str] = []
 
 Copula = TypeVar("Copula", bound="BaseCopula")
 
+TIED_RANKS = (
+    "Tied rows share one rank, so the fitted dependence is biased, its tails are not "
+    "seen, and its standard errors do not hold."
+)
+
 
 @cache
 def _parameter_names(family: type) -> list[str]:
@@ -200,6 +205,7 @@ class BaseCopula(CubeMethods, DensityEstimator):
         self._check_parameters(X.shape[1])
         X, weights = check.drop_weightless(X, weights)
         check.check_variation(X, names)
+        check.warn_of_few_values(X, weights, names, TIED_RANKS)
         if self._margin_kind() == "uniform":
             check.check_unit_cube(X, names, 'For raw data, use margins="empirical".')
             check.check_off_faces(X, names)

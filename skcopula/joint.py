@@ -151,6 +151,13 @@ class JointDistribution(DensityEstimator):
         if self.method == "mle":
             require_likelihood(copula, 'method="mle"')
         check.check_variation(X, names)
+        check.warn_of_few_values(
+            X,
+            weights,
+            names,
+            "Its margin is a density, so draws fall between the values, scores are not "
+            "probabilities, and the fitted dependence is biased.",
+        )
         columns = describe_columns(X, weights, names)
         wanted = specification.spread_over_columns(self.margins, X.shape[1], names)
         families = specification.families_of(wanted, X, columns, whole_columns=True)
@@ -173,7 +180,7 @@ class JointDistribution(DensityEstimator):
         return self._adopt(result.model, copula)
 
     def _errors(self, request: ErrorRequest) -> StandardErrors:
-        names = getattr(self, "feature_names_in_", None)
+        names = check.fitted_labels(self)
         training = require_training(getattr(self, "_training", None))
         return joint_errors(self._model, self.method, training, names, request)
 
@@ -409,7 +416,7 @@ class JointDistribution(DensityEstimator):
         model, varying = self._parts()
         columns, values = check.check_given(self, given, n_samples, len(varying))
         margins = getattr(self, "margins_", model.margins)
-        names = getattr(self, "feature_names_in_", None)
+        names = check.fitted_labels(self)
         scores = np.empty(values.shape)
         for index, column in enumerate(columns):
             label = check.name_column(column, names)

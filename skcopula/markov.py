@@ -15,7 +15,7 @@ from skcopula._laws.core import CopulaLaw
 from skcopula._numerics.points import ScorePoints
 from skcopula._scales import Scale, fit_copula
 from skcopula._typing import Floats, Seed, Table
-from skcopula.base import BaseCopula
+from skcopula.base import TIED_RANKS, BaseCopula
 from skcopula.constructions._markov_law import markov_product
 from skcopula.constructions._markov_product import MarkovProductCopula
 from skcopula.margins._specification import given_margin
@@ -102,9 +102,9 @@ class CopulaMarkovChain(BaseEstimator):
         X = _as_columns(X)
         series, _ = check.check_training_rows(self, X, None)
         check.check_variation(series, check.column_names(X))
-        self._scale = Scale.fit(
-            self.margins, series.ravel(), np.ones(series.size), "series"
-        )
+        values, weights = series.reshape(-1, 1), np.ones(series.size)
+        check.warn_of_few_values(values, weights, ["series"], TIED_RANKS)
+        self._scale = Scale.fit(self.margins, values[:, 0], weights, "series")
         pairs = self._pairs(series)
         self.copula_ = fit_copula(self.copula, pairs, np.ones(len(pairs)))
         self.margin_ = self._scale.margin if self._scale.has_density else None

@@ -109,6 +109,22 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
             table[:, :-1], names, "It is left out of the model."
         )
         labels = [*(names or range(X.shape[1])), "y"]
+        if (
+            hasattr(self.margins, "items")
+            and "y" in self.margins
+            and "y" in labels[:-1]
+        ):
+            raise ValueError(
+                'In margins, "y" is the target, but X has a column of that name too. Rename '
+                "it, or list the margins in order."
+            )
+        check.warn_of_few_values(
+            table,
+            weights,
+            labels,
+            "Tied rows share one rank, so the fitted dependence is biased, and "
+            "predictions fall between the values of y.",
+        )
         kept = np.append(varying, True)
         self._scales, self.copula_ = fit_on_scale(
             self.copula, self.margins, table, weights, labels, kept

@@ -118,3 +118,20 @@ def test_margins_follow_the_covariates_too():
 def test_refusals(model, message):
     with pytest.raises(ValueError, match=message):
         model.fit(TABLE)
+
+
+def test_margins_are_keyed_by_the_columns_of_the_table():
+    X = np.random.default_rng(0).normal(size=(60, 3))
+    model = sk.CovariateCopula(covariates=[0], margins={1: "logistic", 2: "norm"})
+    for table in (X, pd.DataFrame(X, columns=["z", "a", "b"])):
+        assert [m.name for m in model.fit(table).margins_] == ["logistic", "norm"]
+    with pytest.raises(ValueError, match="names a covariate"):
+        model.set_params(margins={0: "norm"}).fit(X)
+
+
+def test_one_correlation_of_many_cannot_vary():
+    X = sk.GaussianCopula(0.5, dim=4).rvs(100, 0)
+    with pytest.raises(ValueError, match="positive definite"):
+        sk.CovariateCopula(sk.GaussianCopula(), [3]).fit(X)
+    family = sk.GaussianCopula(structure="exchangeable")
+    assert sk.CovariateCopula(family, [3]).fit(X).coef_.shape == (1,)

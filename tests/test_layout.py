@@ -8,6 +8,7 @@ import pytest
 import skcopula
 
 LAYERS = [
+    "_version",
     "_typing",
     "_numerics",
     "_validation",
@@ -40,6 +41,7 @@ LAYERS = [
     "actuarial",
     "datasets",
     "plot",
+    "_storage",
     "__init__",
 ]
 ROOT = Path(skcopula.__file__).parent

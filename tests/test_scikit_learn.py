@@ -48,7 +48,8 @@ INSTANCES = [
 
 # The checks fit tiny tables of noise, on which fits rightly warn of bounds and ties.
 ON_NOISE = pytest.mark.filterwarnings(
-    "ignore::sklearn.exceptions.ConvergenceWarning", "ignore:Found a constant value"
+    "ignore::sklearn.exceptions.ConvergenceWarning",
+    "ignore:Found (a constant value|few distinct values)",
 )
 
 

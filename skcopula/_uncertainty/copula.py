@@ -1,11 +1,13 @@
 """Standard errors of a copula that was fitted by itself."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from skcopula._estimate import Effort, Estimate, Freedom, Training, require_training
 from skcopula._numerics.points import UniformPoints
+from skcopula._numerics.ranks import tally
 from skcopula._resampling import redraw
 from skcopula._typing import Floats
 from skcopula._uncertainty import sandwich
@@ -14,6 +16,7 @@ from skcopula.margins._empirical import learn_margins
 
 # A replicate this close to its optimum is far closer than its own sampling error.
 REPLICATE_EFFORT = Effort(tolerance=1e-8)
+_MOST_TIED = 0.15
 
 
 def freedom_of(estimate: Estimate) -> Freedom:
@@ -25,10 +28,26 @@ def freedom_of(estimate: Estimate) -> Freedom:
 def are_ranks(training: Training) -> bool:
     """Tell whether points are ranks, even if the user has ranked them beforehand."""
     U, weights = training.rows, training.weights
-    for ties in ("average", "max", "min"):
-        if abs(learn_margins(U, weights, ties)[1] - U).max() < 1.5 / weights.sum():
-            return True
-    return False
+    return any(
+        abs(learn_margins(U, counts, ties)[1] - U).max() < 1.5 / counts.sum()
+        for counts in (weights, np.ones(len(U)))
+        for ties in ("average", "max", "min")
+    )
+
+
+def _warn_of_ties(training: Training) -> None:
+    """Warn if one value holds so many rows that the estimate itself is off."""
+    for column, levels in enumerate(training.rows.T):
+        largest = tally(levels, training.weights)[1].max()
+        share = largest / training.weights.sum()
+        if share > _MOST_TIED and largest > 5 * training.weights.max():
+            warnings.warn(
+                f"{share:.0%} of the rows of column {column} are tied at one value. That "
+                "biases the fit, so the intervals cover the truth less often than stated.",
+                UserWarning,
+                stacklevel=5,
+            )
+            return
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +86,7 @@ def copula_errors(estimate: Estimate, request: ErrorRequest) -> StandardErrors:
     if not len(freedom.values):
         return request.from_covariance({}, np.empty(0), np.empty((0, 0)), "none")
     is_ranked = are_ranks(training)
+    _warn_of_ties(training)
     if request.method != "bootstrap":
         reason = sandwich.obstacle(estimate, freedom)
         covariance = None if reason else _covariance(freedom, training, is_ranked)

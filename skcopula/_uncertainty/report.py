@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -101,6 +102,14 @@ class ErrorRequest:
             replicate, self.n_resamples, self.random_state, self.n_jobs, self.verbose
         ).reshape(self.n_resamples, -1)
         below = (np.sign(values - draws).mean(axis=0) + 1) / 2
+        if self.n_resamples >= 50 and (abs(below - 0.5) > 0.47).any():
+            warnings.warn(
+                "Nearly all bootstrap replicates lie on one side of the estimate, so the "
+                "interval cannot be trusted. A statistic that repeated rows disturb, such "
+                "as relative entropy, does that.",
+                UserWarning,
+                stacklevel=3,
+            )
         bias = special.ndtri(np.clip(below, 0.1, 0.9))
         tails = special.ndtri((1 + self.confidence_level * np.array([-1, 1])) / 2)
         ends = [

@@ -40,8 +40,8 @@ def survival_probability(
     model : JointDistribution
         The distribution of the ages at death. A copula that is meant to join the survival
         functions, S(x, y) = C(S₁(x), S₂(y)), goes in with ``rotation=180``.
-    ages : array-like of shape (n_lives,)
-        The present ages.
+    ages : array-like of shape (n_lives,), or dict
+        The present ages; in a dict or a Series, by column name or position.
     t : float or array-like
         Years from now.
     status : {"joint", "last"}, default="joint"
@@ -68,11 +68,13 @@ def survival_probability(
         )
     check.check_option("status", status, ("joint", "last"))
     check.check_option("dependence", dependence, _DEPENDENCES)
+    n_lives, names = n_columns_of(model), check.fitted_labels(model)
+    ages = check.in_column_order("ages", ages, n_lives, names, None)
     now, years = (
         check.check_levels("ages", ages, np.inf),
         check.check_levels("t", t, np.inf),
     )
-    if now.shape != (n_lives := n_columns_of(model),):
+    if now.shape != (n_lives,):
         raise ValueError(
             f"ages must hold an age for each of the {n_lives} lives; got {ages!r}."
         )

@@ -7,12 +7,14 @@ import numpy as np
 
 from skcopula import _validation as check
 from skcopula._simulation import (
+    FEWEST_IN_TAIL,
     Approximation,
     check_tails,
     components_of,
     expectation,
     margins_of,
     n_columns_of,
+    require_margins,
 )
 from skcopula._typing import Floats, Seed
 from skcopula.joint import JointDistribution
@@ -30,28 +32,34 @@ def _check_layer(retention: Any, limit: Any) -> tuple[float, float]:
 def _mean_payment(
     model: Any,
     payment: Callable[[Floats], Floats],
-    is_unlimited: bool,
+    retention: float,
+    limit: float,
     n_samples: int,
     random_state: Seed,
 ) -> Approximation:
     """Return the mean of a payment, which without a limit nears the whole claim."""
-    parts = components_of(model)
-    if not (
-        is_unlimited and all(isinstance(part, JointDistribution) for _, part in parts)
-    ):
-        return expectation(model, payment, n_samples, True, random_state)
+    require_margins(model)
+    parts, counts = components_of(model), []
     # Draws miss the far tail of a claim, but its mean is known. Only the rest is drawn.
-    check_tails(model, range(n_columns_of(model)), "the premium", variance=False)
-    whole = sum(
-        weight * margin.mean() for weight, part in parts for margin in margins_of(part)
-    )
-    rest = expectation(
-        model,
-        lambda rows: payment(rows) - rows.sum(axis=1),
-        n_samples,
-        True,
-        random_state,
-    )
+    is_anchored = limit == np.inf and isinstance(parts[0][1], JointDistribution)
+    whole = 0.0
+    if is_anchored:
+        check_tails(model, np.ones(n_columns_of(model)), "the premium", variance=False)
+        whole = sum(
+            w * margin.mean() for w, part in parts for margin in margins_of(part)
+        )
+
+    def drawn(rows: Floats) -> Floats:
+        paid = payment(rows)
+        counts.append(np.count_nonzero(paid))
+        return paid - rows.sum(axis=1) if is_anchored else paid
+
+    rest, _ = expectation(model, drawn, n_samples, True, random_state)
+    if retention < limit and sum(counts) < min(FEWEST_IN_TAIL, n_samples // 10):
+        raise ValueError(
+            f"Only {sum(counts)} of the draws exceed retention={retention:g}, and a premium "
+            f"needs {FEWEST_IN_TAIL}. Raise n_samples, if the model can reach that far."
+        )
     return Approximation(whole + rest, rest.standard_error)
 
 
@@ -94,14 +102,14 @@ def excess_of_loss_premium(
     """
     retention, limit = _check_layer(retention, limit)
     check.check_pair("A loss with its expense", n_columns_of(model))
-    check_tails(model, [1], "the premium")
+    check_tails(model, [0, 1], "the premium")
 
     def payment(rows: Floats) -> Floats:
         covered = np.minimum(rows[:, 0], limit)
         paid = np.maximum(covered - retention, 0.0)
         return paid * (1 + rows[:, 1] / np.where(paid > 0, covered, 1.0))
 
-    return _mean_payment(model, payment, limit == np.inf, n_samples, random_state)
+    return _mean_payment(model, payment, retention, limit, n_samples, random_state)
 
 
 def stop_loss_premium(
@@ -131,7 +139,7 @@ def stop_loss_premium(
     def payment(rows: Floats) -> Floats:
         return np.clip(rows.sum(axis=1), retention, limit) - retention
 
-    return _mean_payment(model, payment, limit == np.inf, n_samples, random_state)
+    return _mean_payment(model, payment, retention, limit, n_samples, random_state)
 
 
 def quota_share_premium(

@@ -73,7 +73,7 @@ class ContinuousMixtureCopula(CompositeCopula):
                 f"stats.gamma(2); got {self.distribution!r}. For a few values, use "
                 "ConvexCopula."
             )
-        n_nodes = check.check_integer("n_nodes", self.n_nodes, 2)
+        n_nodes = check.check_size("n_nodes", self.n_nodes, 2, 1000)
         scores, weights = panel_rule(np.array([-5.0, 5.0]), n_nodes)
         values = self.distribution.ppf(special.ndtr(scores))
         return values, weights * np.exp(-0.5 * scores**2)

@@ -18,7 +18,7 @@ from skcopula._scoring import DensityEstimator
 from skcopula._typing import Floats, Integers, Seed, Table
 from skcopula._uncertainty.copula import are_ranks
 from skcopula._uncertainty.report import ErrorRequest, StandardErrors, Summary
-from skcopula.base import BaseCopula, check_copula_argument
+from skcopula.base import TIED_RANKS, BaseCopula, check_copula_argument
 from skcopula.covariates._fit import CovariateFit, likeliest
 from skcopula.covariates._model import CovariateModel, RegressedMargin
 from skcopula.covariates._varying import Link
@@ -120,6 +120,12 @@ class CovariateCopula(DensityEstimator):
         names = list(freedom.ranges)
         check.check_option("parameter", self.parameter, [None, *names])
         index = names.index(self.parameter or names[0])
+        if names[index].startswith("corr[") and scores.shape[1] > 2:
+            raise ValueError(
+                f"{names[index]} cannot vary alone among {scores.shape[1]} responses, as the "
+                'matrix would not stay positive definite. Use structure="exchangeable" or '
+                '"ar1", or two responses.'
+            )
         link = Link.onto(freedom.ranges[names[index]])
         # At an end of the range the link is flat, and a search could not leave.
         reach = np.inf if link.name == "identity" else 3.0
@@ -159,6 +165,8 @@ class CovariateCopula(DensityEstimator):
         family._check_parameters(len(self._responses))
         require_likelihood(family, "CovariateCopula")
         check.check_variation(X, names)
+        own_names = [(names or range(X.shape[1]))[j] for j in self._responses]
+        check.warn_of_few_values(X[:, self._responses], weights, own_names, TIED_RANKS)
         X, weights = merge_rows(X, weights)
         labels = [str(name) for name in names or (f"x{j}" for j in range(X.shape[1]))]
 
@@ -170,9 +178,8 @@ class CovariateCopula(DensityEstimator):
             raise ValueError(
                 "Some covariates are linear in the others; drop one of them."
             )
-        own_names = [(names or range(X.shape[1]))[j] for j in self._responses]
         Y, scores, margins, is_ranked = self._fit_margins(
-            X[:, self._responses], Z, weights, own_names
+            X[:, self._responses], Z, weights, own_names, names
         )
         start = CovariateModel(
             *self._start(family, scores, weights, Z.shape[1]), margins
@@ -192,7 +199,8 @@ class CovariateCopula(DensityEstimator):
         held = (model.link.held(model.predictors(Z)) != model.predictors(Z)).sum()
         warn_of(
             [
-                f"CovariateCopula stopped at the bound of its parameter for {held} rows. Try another family or rotation."
+                f"CovariateCopula stopped at the bound of its parameter for {held} rows. "
+                "Try another family or rotation."
             ]
             * bool(held)
         )
@@ -207,7 +215,7 @@ class CovariateCopula(DensityEstimator):
         return self
 
     def _fit_margins(
-        self, Y: Floats, Z: Floats, weights: Floats, names: list[Any]
+        self, Y: Floats, Z: Floats, weights: Floats, names: list[Any], all_names: Any
     ) -> tuple[Floats, Floats, tuple[RegressedMargin, ...], bool]:
         """Return the responses as the model takes them, their scores, and first margins."""
         self._learned_margins = None
@@ -222,7 +230,15 @@ class CovariateCopula(DensityEstimator):
                 (),
                 are_ranks(Training(Y, weights)),
             )
-        wanted = specification.spread_over_columns(self.margins, Y.shape[1], names)
+        wanted = self.margins
+        if hasattr(wanted, "items"):  # its keys are columns of X, not of the responses
+            listed = check.in_column_order(
+                "margins", wanted, self.n_features_in_, all_names, None
+            )
+            if any(listed[j] is not None for j in self._covariates):
+                raise ValueError("margins names a covariate, which has no margin.")
+            wanted = [listed[j] or "auto" for j in self._responses]
+        wanted = specification.spread_over_columns(wanted, Y.shape[1], names)
         columns = describe_columns(Y, weights, names)
         families = specification.families_of(wanted, Y, columns, whole_columns=False)
         margins = tuple(

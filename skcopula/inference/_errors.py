@@ -71,11 +71,17 @@ def standard_errors(
             f"{model!r}. For anything else, use inference.bootstrap."
         )
     check_is_fitted(model)
-    return model._errors(
+    errors = model._errors(
         ErrorRequest(
             method, confidence_level, n_resamples, random_state, n_jobs, verbose
         )
     )
+    if model.n_parameters_ and not errors["parameter"]:
+        raise ValueError(
+            f"{type(model).__name__} has no fixed list of parameters. Use "
+            "inference.bootstrap on the quantity that you need."
+        )
+    return errors
 
 
 @dataclass(frozen=True, eq=False)

@@ -229,8 +229,7 @@ class CopulaSelector(CallbackSupportMixin, BaseCopula):
         best = estimate.family._fitted_copy(
             replace(estimate, attributes=others), margins
         )
-        if hasattr(self, "feature_names_in_"):
-            best.feature_names_in_ = self.feature_names_in_
+        check.pass_on_labels(self, best)
         self.best_estimator_ = best
         super()._adopt(replace(estimate, attributes=own), margins)
         self._fitted = best._fitted

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -18,6 +19,7 @@ from skcopula.measures._subject import Sample
 # Every replicate builds a grid, so it is coarser than that of a single measure.
 _GRID = 256
 _POINTS = 512
+_LEVELS = 4096
 
 
 def _test_points(dim: int) -> Floats:
@@ -39,16 +41,32 @@ def _sup(sample: Sample) -> float:
     return float(abs(sample.rough_cdf(points) - points.prod(axis=1)).max())
 
 
-def _asymmetry(sample: Sample) -> float:
-    return float(
-        sample.n_rows * (permutation_gaps(sample, _test_points(sample.dim)) ** 2).mean()
-    )
+def _resolved_points(rows: Ranked, mirrored: bool) -> Floats:
+    """Return test points whose levels lie in no wide run of ties, in any column.
+
+    Inside such a run the data say nothing of the copula, and filling it in evenly would
+    itself look like asymmetry. That bias grows as the square of the run's width.
+    """
+    n_rows, dim = rows.shape
+    points, levels = _test_points(dim), (np.arange(_LEVELS) + 0.5) / _LEVELS
+    is_wide = rows.up_to - rows.below > max(n_rows**0.75 / 4, 4)
+    if not is_wide.any():
+        return points
+    runs = np.unique(np.c_[rows.below[is_wide], rows.up_to[is_wide]], axis=0) / n_rows
+    hidden = ((runs[:, :1] < levels) & (levels < runs[:, 1:])).any(axis=0)
+    levels = levels[~(hidden | (hidden[::-1] & mirrored))]
+    if len(levels) < _LEVELS / 10:
+        raise ValueError(
+            "The columns have so many ties that they do not determine their copula, so "
+            "its symmetry cannot be tested. gof_test can test a family on such data."
+        )
+    return levels[(points * len(levels)).astype(np.intp)]
 
 
-def _lopsidedness(sample: Sample) -> float:
-    return float(
-        sample.n_rows * (reflection_gaps(sample, _test_points(sample.dim)) ** 2).mean()
-    )
+def _mean_square(
+    gaps: Callable[[Sample, Floats], Floats], points: Floats, sample: Sample
+) -> float:
+    return float(sample.n_rows * (gaps(sample, points) ** 2).mean())
 
 
 def _shuffle_columns(U: Floats, rng: np.random.Generator) -> Floats:
@@ -142,6 +160,7 @@ def exchangeability_test(
 
     The statistic is n times the mean squared change of the empirical copula. Each
     replicate shuffles the ranks within every row, ranks again, and restores the ties.
+    Levels inside a wide run of ties are left out, and discrete columns are refused.
 
     Parameters
     ----------
@@ -156,7 +175,9 @@ def exchangeability_test(
         With ``statistic``, ``pvalue`` and ``null_distribution``. A small p-value rules
         out all Archimedean copulas, and for two columns the elliptical ones too.
     """
-    test = _Randomisation(Ranked.of(X), _shuffle_within_rows, _asymmetry)
+    rows = Ranked.of(X)
+    statistic = partial(_mean_square, permutation_gaps, _resolved_points(rows, False))
+    test = _Randomisation(rows, _shuffle_within_rows, statistic)
     return test.run(n_resamples, random_state, n_jobs, verbose)
 
 
@@ -172,6 +193,7 @@ def radial_symmetry_test(
 
     The statistic is n times the mean squared gap between the two empirical copulas. Each
     replicate mirrors about half of the rows, ranks again, and restores the ties.
+    Levels inside a wide run of ties are left out, and discrete columns are refused.
 
     Parameters
     ----------
@@ -186,5 +208,7 @@ def radial_symmetry_test(
         With ``statistic``, ``pvalue`` and ``null_distribution``. A small p-value rules
         out the Gaussian and Student copulas.
     """
-    test = _Randomisation(Ranked.of(X), _mirror_some_rows, _lopsidedness)
+    rows = Ranked.of(X)
+    statistic = partial(_mean_square, reflection_gaps, _resolved_points(rows, True))
+    test = _Randomisation(rows, _mirror_some_rows, statistic)
     return test.run(n_resamples, random_state, n_jobs, verbose)

@@ -145,6 +145,11 @@ class Margin(ABC):
         values, weights = self._quadrature()
         return float(np.sqrt(weights @ (values - weights @ values) ** 2))
 
+    def __dir__(self) -> list[str]:
+        # The fields of each kind of margin are its own affair.
+        public = {*vars(Margin), *Margin.__annotations__}
+        return [name for name in super().__dir__() if name in public or name[0] == "_"]
+
     def __repr__(self) -> str:
         listed = ", ".join(f"{key}={value:.4g}" for key, value in self.params.items())
         return f"{self.name}({listed})"

@@ -68,6 +68,12 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         )
         consequence = "Every value of such a column maps to the same level."
         check.check_variation(X, names, consequence)
+        check.warn_of_few_values(
+            X,
+            weights,
+            names,
+            "Tied rows share one level, so the result is not uniform.",
+        )
         self._margins, _ = learn_margins(X, weights, self.ties)
         return self
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from skcopula._typing import Floats
-from skcopula._validation import is_auto, locate_column
+from skcopula._validation import in_column_order, is_auto
 from skcopula.margins._bernstein import BernsteinFamily
 from skcopula.margins._column import Column
 from skcopula.margins._johnson import JohnsonFamily, NormalFamily
@@ -59,14 +59,8 @@ def spread_over_columns(
     margins: Any, n_columns: int, names: Sequence[Any] | None
 ) -> list[Any]:
     """Return one specification for each column."""
-    if isinstance(margins, Mapping):
-        chosen = {
-            locate_column("margins", key, n_columns, names): value
-            for key, value in margins.items()
-        }
-        if len(chosen) < len(margins):
-            raise ValueError("margins names one column twice, by name and by position.")
-        return [chosen.get(index, "auto") for index in range(n_columns)]
+    if hasattr(margins, "items"):
+        return in_column_order("margins", margins, n_columns, names, "auto")
     if not isinstance(margins, list | tuple | np.ndarray):
         return [margins] * n_columns
     if len(margins) != n_columns:

@@ -21,7 +21,8 @@ def _sample_entropy(sample: Sample) -> float:
     order = np.lexsort(sample.starts.T)
     levels = np.random.default_rng(0).uniform(sample.starts[order], sample.ends[order])
     scores = special.ndtri(inside_unit_interval(levels))
-    if np.linalg.eigvalsh(np.corrcoef(sample.centres.T))[0] < 1e-12:
+    is_untied = (sample.ends - sample.starts).max() < 1.5 / n_rows
+    if is_untied and np.linalg.eigvalsh(np.corrcoef(sample.centres.T))[0] < 1e-12:
         return np.inf  # some ranks determine others
     values, vectors = np.linalg.eigh(np.cov(scores.T))
     white = scores @ vectors / np.sqrt(values)

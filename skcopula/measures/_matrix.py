@@ -92,6 +92,8 @@ def dependence_matrix(X: Any, measure: str = "hoeffding") -> Floats:
     array([1.  , 1.  , 0.25])
     """
     check.check_option("measure", measure, list(_OF_PAIR))
+    if getattr(X, "ndim", None) == 2:
+        check.check_square_fits("dependence_matrix", X.shape[1])
     subject = subject_of(X)
     pairs = list(combinations(range(subject.dim), 2))
     matrix = None

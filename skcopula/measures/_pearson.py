@@ -64,7 +64,10 @@ def pearson_correlation(copula: Any, margins: Sequence[Any]) -> float:
     """
     law = pair_of(copula, "Pearson's correlation")
     if isinstance(law, Sample):
-        law = law.atoms()
+        raise ValueError(
+            "Pearson's correlation needs a copula that reaches into the margins' tails, "
+            "which ranks do not. Fit a family, or EmpiricalBetaCopula."
+        )
     points, weights = law.quadrature()
     return _correlation(_checked_margins(margins), points.scores, weights)
 

@@ -95,17 +95,17 @@ def concordance_order(
 
 
 def _is_above_chords(
-    obj: Any, given: int, tolerance: float | None, lefts: slice, rights: slice
+    obj: Any, column: int, tolerance: float | None, lefts: slice, rights: slice
 ) -> bool:
-    """Tell whether C, as a function of the given column, lies above certain chords.
+    """Tell whether C, as a function of the other column, lies above certain chords.
 
     C/u falls if it lies above those from 0, (v − C)/(1 − u) if above those to 1, and
     ∂C/∂u if above all of them.
     """
     subject = pair_of(obj, "This property")
-    check.check_option("given", given, (0, 1))
+    check.check_option("column", column, (0, 1))
     values = cdf_of(subject, _SQUARE).reshape(len(_LEVELS), -1)
-    values, indices = values.T if given else values, range(len(_LEVELS))
+    values, indices = values if column else values.T, range(len(_LEVELS))
     worst = 0.0
     for left, right in product(indices[lefts], indices[rights]):
         if right > left + 1:
@@ -118,7 +118,7 @@ def _is_above_chords(
 
 
 def is_left_tail_decreasing(
-    obj: Any, *, given: int = 0, tolerance: float | None = None
+    obj: Any, *, column: int = 1, tolerance: float | None = None
 ) -> bool:
     """Tell whether P(V ≤ v | U ≤ u) falls as u rises (LTD), which implies PQD.
 
@@ -126,8 +126,8 @@ def is_left_tail_decreasing(
     ----------
     obj : copula or array-like of shape (n_samples, 2)
         Of two columns.
-    given : {0, 1}, default=0
-        The column that is U.
+    column : {0, 1}, default=1
+        The column that is V, whose distribution is conditional on the other.
     tolerance : float, optional
         As for :func:`quadrant_dependence`.
 
@@ -135,41 +135,41 @@ def is_left_tail_decreasing(
     -------
     bool
     """
-    return _is_above_chords(obj, given, tolerance, slice(1), slice(None))
+    return _is_above_chords(obj, column, tolerance, slice(1), slice(None))
 
 
 def is_right_tail_increasing(
-    obj: Any, *, given: int = 0, tolerance: float | None = None
+    obj: Any, *, column: int = 1, tolerance: float | None = None
 ) -> bool:
     """Tell whether P(V > v | U > u) rises with u (RTI), which implies PQD.
 
     Parameters
     ----------
-    obj, given, tolerance
+    obj, column, tolerance
         As for :func:`is_left_tail_decreasing`.
 
     Returns
     -------
     bool
     """
-    return _is_above_chords(obj, given, tolerance, slice(None), slice(-1, None))
+    return _is_above_chords(obj, column, tolerance, slice(None), slice(-1, None))
 
 
 def is_stochastically_increasing(
-    obj: Any, *, given: int = 0, tolerance: float | None = None
+    obj: Any, *, column: int = 1, tolerance: float | None = None
 ) -> bool:
     """Tell whether P(V > v | U = u) rises with u (SI), which implies LTD and RTI.
 
     Parameters
     ----------
-    obj, given, tolerance
+    obj, column, tolerance
         As for :func:`is_left_tail_decreasing`.
 
     Returns
     -------
     bool
     """
-    return _is_above_chords(obj, given, tolerance, slice(None), slice(None))
+    return _is_above_chords(obj, column, tolerance, slice(None), slice(None))
 
 
 def permutation_gaps(subject: Subject, points: Floats) -> Floats:

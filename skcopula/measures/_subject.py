@@ -116,7 +116,7 @@ def subject_of(obj: Any, dim: int | None = None) -> Subject:
         ):
             return Sample.of(law.atoms.repeat(law.weights.astype(np.intp), axis=0))
         return law
-    if hasattr(obj, "fit"):
+    if hasattr(type(obj), "fit"):
         raise ValueError(
             f"Expected a copula or a table of data; got {obj!r}. For a fitted "
             "JointDistribution, pass its copula_."

@@ -44,7 +44,8 @@ def tail_dependence(
     Parameters
     ----------
     obj : copula or array-like of shape (n_samples, n_features)
-        A copula, or data.
+        A copula, or data. Tied rows are spread evenly over their ranks, so a tail that
+        lies within one tied value looks independent.
     threshold : float, optional
         The level t. By default the limit at 0 for a copula, and 1/√n for data. A sample
         value is above the limit where that is reached slowly, as for Gaussian data.

@@ -252,7 +252,7 @@ class DendrogramDisplay(Display):
         n_columns = check.check_integer(
             "The number of columns", estimator.n_features_in_, 2
         )
-        names = labels_of(getattr(estimator, "feature_names_in_", None), n_columns)
+        names = labels_of(check.fitted_labels(estimator), n_columns)
         return cls(
             estimator.linkage_matrix_, estimator.similarity_, estimator.labels_, names
         ).plot(ax)

@@ -103,7 +103,7 @@ class CopulaDisplay(Display):
                 'scale="data" needs a JointDistribution, or a copula fitted to raw data.'
             )
         scores = _axis_scores(
-            scale, kind, check.check_integer("resolution", resolution, 2)
+            scale, kind, check.check_size("resolution", resolution, 2, 2000)
         )
         x = y = special.ndtr(scores) if scale == "uniform" else scores
         grid = mesh(scores, scores)

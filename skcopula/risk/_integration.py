@@ -14,6 +14,9 @@ from skcopula._simulation import Approximation, components_of
 from skcopula._typing import Floats
 from skcopula.joint import JointDistribution
 
+# Numbers of panels.
+_FINE, _COARSE = 320, 130
+
 
 @dataclass(frozen=True, eq=False)
 class _Loss:
@@ -67,12 +70,18 @@ class _Loss:
         threshold = self.value_at_risk(level)
         # The losses beyond are spread in proportion near the threshold, and in ratio far off.
         unit = np.ptp(self._ends((1 - level) / 4)) / 4
-        reach = np.log1p((self._ends(1e-18)[1] - threshold) / unit)
+        # The coarse rule also stops sooner, so that the error covers what lies beyond.
+        depth = 1e-15 if self.n_panels == _FINE else 1e-13
+        last = self._ends(depth)[1] - threshold
+        reach = np.log1p(last / unit)
         nodes, weights = tanh_sinh_rule(10 / self.n_panels)
         stretched = unit * np.exp(reach * nodes)
         area = (
             reach * (weights * stretched) @ self.survival(threshold + stretched - unit)
         )
+        nearer, farther = self.survival(threshold + last * np.array([0.5, 1.0]))
+        if 0 < 2 * farther < nearer:  # the rest is taken to fall as a power of the loss
+            area += farther * last / (np.log2(nearer / farther) - 1)
         return threshold + float(area) / (1 - level)
 
 
@@ -93,9 +102,13 @@ def integrate(
     def value_of(amounts: Floats, n_panels: int) -> float:
         return getattr(_Loss(parts, amounts, n_panels), measure)(level)
 
-    value, rough = value_of(exposures, 320), value_of(exposures, 130)
-    # Euler's rule: an asset's part is the slope of the measure in its exposure.
-    more, less = (value_of(exposures * [1 + step, 1], 130) for step in (1e-3, -1e-3))
-    first = (more - less) / 2e-3
+    value, rough = value_of(exposures, _FINE), value_of(exposures, _COARSE)
     error = max(abs(value - rough), 1e-9 * abs(value))
+    if not all(part.copula.law.has_density for _, part in parts):
+        return Approximation(value, error)  # the integrand jumps, so slopes are noise
+    # Euler's rule: an asset's part is the slope of the measure in its exposure.
+    more, less = (
+        value_of(exposures * [1 + step, 1], _COARSE) for step in (1e-3, -1e-3)
+    )
+    first = (more - less) / 2e-3
     return Approximation(value, error, np.array([first, value - first]))

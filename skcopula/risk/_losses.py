@@ -11,23 +11,15 @@ import numpy as np
 from scipy import special
 
 from skcopula import _validation as check
-from skcopula._simulation import Approximation, Batch, error_of_mean
+from skcopula._simulation import FEWEST_IN_TAIL, Approximation, Batch, error_of_mean
 from skcopula._typing import Floats
-
-# The fewest simulated losses that must lie beyond the value at risk.
-_FEWEST_IN_TAIL = 100
 
 
 def check_exposures(
     exposures: Any, n_assets: int, names: Sequence[Any] | None
 ) -> Floats:
     """Return the amount held in each asset, from a sequence or by name."""
-    if hasattr(exposures, "items"):  # a dict or a pandas Series
-        amounts: Any = [0.0] * n_assets
-        for key, amount in exposures.items():
-            amounts[check.locate_column("exposures", key, n_assets, names)] = amount
-    else:
-        amounts = exposures
+    amounts = check.in_column_order("exposures", exposures, n_assets, names, 0.0)
     if np.shape(amounts) != (n_assets,):
         raise ValueError(
             f"exposures must hold an amount for each of the {n_assets} assets; got {exposures!r}."
@@ -48,7 +40,7 @@ def check_level(level: Any, n_samples: int | None = None) -> float:
             f"level is a confidence such as 0.99, not the tail's share; got {level}."
         )
     if n_samples is not None:
-        fewest = int(np.ceil(_FEWEST_IN_TAIL / (1 - level) - 1e-6))
+        fewest = int(np.ceil(FEWEST_IN_TAIL / (1 - level) - 1e-6))
         check.check_integer("n_samples", n_samples, fewest, f" for level={level}")
     return level
 

@@ -2,10 +2,14 @@
 
 from typing import Any
 
-import numpy as np
-
 from skcopula import _validation as check
-from skcopula._simulation import Approximation, batches_of, check_tails, n_columns_of
+from skcopula._simulation import (
+    Approximation,
+    batches_of,
+    check_tails,
+    n_columns_of,
+    require_margins,
+)
 from skcopula._typing import Floats, Seed
 from skcopula.risk._integration import integrate
 from skcopula.risk._losses import Losses, check_exposures, check_level
@@ -13,9 +17,8 @@ from skcopula.risk._losses import Losses, check_exposures, check_level
 
 def exposures_for(model: Any, exposures: Any) -> Floats:
     """Return the amounts in the order of a model's columns."""
-    return check_exposures(
-        exposures, n_columns_of(model), getattr(model, "feature_names_in_", None)
-    )
+    require_margins(model)
+    return check_exposures(exposures, n_columns_of(model), check.fitted_labels(model))
 
 
 def _measure(
@@ -31,16 +34,19 @@ def _measure(
     amounts = exposures_for(model, exposures)
     level = check_level(level, None if method == "integration" else n_samples)
     if name == "expected_shortfall":
-        held = np.flatnonzero(amounts).tolist()
         check_tails(
-            model, held, "the expected shortfall", variance=method != "integration"
+            model, -amounts, "the expected shortfall", variance=method != "integration"
         )
-    if method == "integration":
-        return integrate(name, model, amounts, level)
-    losses = Losses.of(
-        batches_of(model, n_samples, method == "qmc", random_state), amounts
-    )
-    return getattr(losses, name)(level)
+    exact = integrate(name, model, amounts, level) if method == "integration" else None
+    if exact is not None and exact.contributions is not None:
+        return exact
+    check_level(level, n_samples)
+    batches = batches_of(model, n_samples, method != "mc", random_state)
+    drawn = getattr(Losses.of(batches, amounts), name)(level)
+    if exact is None:
+        return drawn
+    parts = drawn.contributions + (exact - drawn) / len(amounts)
+    return Approximation(exact, exact.standard_error, parts)
 
 
 def value_at_risk(
@@ -66,7 +72,8 @@ def value_at_risk(
     level : float, default=0.99
         The confidence.
     method : {"qmc", "mc", "integration"}, default="qmc"
-        Sobol points, independent draws, or quadrature for two assets.
+        Sobol points, independent draws, or quadrature for two assets. Under a copula
+        with a singular part, quadrature takes the contributions from Sobol points.
     n_samples : int, default=131072
         Number of scenarios, for each component of a mixture. They are drawn in 16
         independent batches, whose spread gives the standard error.

@@ -1,5 +1,6 @@
 """Expected payoffs, with options on the minimum, the maximum and the spread."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,9 @@ import numpy as np
 from skcopula import _validation as check
 from skcopula._simulation import Approximation, expectation
 from skcopula._typing import Floats, Seed
+
+# With more of a mean than this in one draw, the batches' spread is no guide to its error.
+_LARGEST_SHARE = 0.03
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,7 @@ def expected_payoff(
         The distribution of the prices, or of whatever the payoff depends on.
     payoff : callable
         Takes an array of shape (n, n_features) and returns n numbers. It must have a
-        finite variance, or the standard error means nothing.
+        finite variance; a mean that rests on a few draws comes with a warning.
     method : {"qmc", "mc"}, default="qmc"
         Sobol points, or independent draws.
     n_samples, random_state
@@ -100,4 +104,13 @@ def expected_payoff(
     check.check_option("method", method, ("qmc", "mc"))
     if not callable(payoff):
         raise ValueError(f"payoff must be a function of the rows; got {payoff!r}.")
-    return expectation(model, payoff, n_samples, method == "qmc", random_state)
+    mean, share = expectation(model, payoff, n_samples, method == "qmc", random_state)
+    if share > max(_LARGEST_SHARE, 10 / n_samples):
+        warnings.warn(
+            "The expected payoff rests on few draws or none, so it and its standard error "
+            "are unreliable. Either the payoff is rare, and needs more n_samples, or its "
+            "tail is so heavy that it may have no mean.",
+            UserWarning,
+            stacklevel=2,
+        )
+    return mean

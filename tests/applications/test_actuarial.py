@@ -1,6 +1,7 @@
 """Premiums and life contingencies against closed forms and quadrature."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
@@ -159,3 +160,24 @@ def test_shared_gamma_frailty():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("limit", [20, np.inf])
+def test_a_layer_that_draws_do_not_reach_is_refused(limit):
+    claims = sk.JointDistribution(sk.IndependenceCopula(), stats.expon())
+    for premium in (actuarial.stop_loss_premium, actuarial.excess_of_loss_premium):
+        with pytest.raises(
+            ValueError, match=r"Only \d of the draws exceed retention=15"
+        ):
+            premium(claims, 15, limit, random_state=0)
+
+
+def test_ages_follow_their_labels():
+    deaths = np.random.default_rng(0).normal([75, 85], 8, size=(200, 2))
+    model = sk.JointDistribution(margins="norm").fit(
+        pd.DataFrame(deaths, columns=["m", "f"])
+    )
+    expected = actuarial.annuity(model, [75, 60], 0.03)
+    assert actuarial.annuity(model, pd.Series({"f": 60, "m": 75}), 0.03) == expected
+    with pytest.raises(ValueError, match="ages must hold"):
+        actuarial.annuity(model, {"f": 60}, 0.03)

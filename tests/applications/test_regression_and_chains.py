@@ -1,6 +1,7 @@
 """Conditional distributions put to work: regression, Markov chains, and generators."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
@@ -144,3 +145,9 @@ def test_patterns(pattern, left, right):
     )
     assert_array_equal(np.sign(taus) * (abs(taus) > 0.08), [left, right])
     assert (measures.schweizer_wolff(U[:1000]) < 0.1) == (pattern == "independent")
+
+
+def test_a_feature_named_y_is_not_taken_for_the_target():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 2)), columns=["x", "y"])
+    with pytest.raises(ValueError, match='"y" is the target'):
+        sk.CopulaRegressor(margins={"y": "t"}).fit(X, X.sum(axis=1))

@@ -233,3 +233,56 @@ def test_tails_too_heavy_for_a_shortfall():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call(normal_model(3))
+
+
+def test_exposures_follow_their_labels():
+    X = pd.DataFrame(
+        np.random.default_rng(0).normal(size=(200, 2)) * [1, 5], columns=[1, 0]
+    )
+    model = sk.JointDistribution(margins="norm").fit(X)
+    by_label, by_position = (
+        risk.value_at_risk(model, exposures, method="integration")
+        for exposures in (pd.Series([100, 0], X.columns), [100, 0])
+    )
+    assert by_label == by_position
+    with pytest.raises(ValueError, match="one column twice"):
+        risk.value_at_risk(model, pd.Series([100, 50], [1, 1]))
+
+
+def test_integration_splits_the_risk_of_a_singular_copula():
+    margins = [stats.norm(0, 0.01), stats.t(4, 0, 0.01)]
+    model = sk.JointDistribution(sk.MarshallOlkinCopula(0.3, 0.7), margins)
+    found = risk.value_at_risk(model, [100, -100], method="integration", random_state=0)
+    losses = model.sample(2**20, 1) * [-100, 100]
+    near = abs(losses.sum(axis=1) - found) < 0.1
+    assert_allclose(found.contributions, losses[near].mean(axis=0), atol=0.15)
+    assert found.contributions.sum() == pytest.approx(found)
+
+
+@pytest.mark.parametrize("shape", [1.05, 1.2, 3])
+def test_shortfall_reaches_the_end_of_a_power_tail(shape):
+    model = sk.JointDistribution(sk.GaussianCopula(0.3), stats.pareto(shape))
+    found = risk.expected_shortfall(model, [-1, 0], method="integration")
+    exact = 0.01 ** (-1 / shape) * shape / (shape - 1)
+    assert abs(found - exact) <= 3 * found.standard_error < 1e-4 * exact
+
+
+def test_only_the_losing_tail_needs_a_mean():
+    model = sk.JointDistribution(sk.GaussianCopula(0.3), stats.pareto(0.9, -2))
+    exact = 2 - 900 * (0.99 ** (-1 / 9) - 1)
+    assert risk.expected_shortfall(model, [1, 0], random_state=0) == pytest.approx(
+        exact, abs=1e-4
+    )
+    with pytest.raises(ValueError, match="no finite mean"):
+        risk.expected_shortfall(model, [-1, 0])
+    with pytest.raises(ValueError, match="has no margins"):
+        risk.value_at_risk(sk.GaussianCopula(0.5), [1, 1])
+
+
+@pytest.mark.parametrize(
+    ("margin", "strike"), [(stats.pareto(0.8), 1), (stats.norm(), 9)]
+)
+def test_a_payoff_that_rests_on_few_draws_says_so(margin, strike):
+    model = sk.JointDistribution(sk.GaussianCopula(0.5), margin)
+    with pytest.warns(UserWarning, match="few draws"):
+        risk.expected_payoff(model, risk.call(strike, "max"), random_state=0)

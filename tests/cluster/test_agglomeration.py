@@ -136,6 +136,7 @@ def test_hoeffding_matches_the_double_sum():
     [{"measure": m} for m in MEASURES] + [{"linkage": "joint"}, {"linkage": "delta"}],
     ids=repr,
 )
+@pytest.mark.filterwarnings("ignore:Found few distinct values")
 def test_ties_are_no_dependence(settings):
     a, b = np.random.default_rng(0).random((2, 3000)) < 0.2
     matrix = CopulaAgglomeration(**settings).fit(np.column_stack([a, b, a])).similarity_
@@ -269,6 +270,7 @@ def test_constant_columns_use_up_no_cluster(linkage, pooling):
         ("holzinger", "holzinger", 1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Found few distinct values")
 def test_real_groups(real_data, name, file, least):
     table, groups = (
         real_data(f"dependence/{file}"),

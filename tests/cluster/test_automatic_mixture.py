@@ -332,6 +332,7 @@ def test_starts_ignore_a_column_that_is_constant_in_the_part_being_split():
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.filterwarnings("ignore:Found few distinct values")
 def test_heavy_weights_on_fewer_rows_than_columns(seed):
     rng = np.random.default_rng(seed)
     X, weights = rng.normal(size=(4, 12)), 100 * rng.exponential(size=4)

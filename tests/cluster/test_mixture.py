@@ -217,6 +217,7 @@ def test_a_component_of_one_row_is_reported(settings):
     assert np.isfinite(mixture.score_samples(X)).all()
 
 
+@pytest.mark.filterwarnings("ignore:Found few distinct values")
 def test_a_component_on_one_value_is_held_at_the_resolution():
     X = SKEWED.round()
     X[:250, 0] = 0

@@ -112,3 +112,10 @@ def test_tall_and_wide_tables_give_the_same_similarities(measure):
     X = datasets.make_variable_groups(200, [3] * 10, random_state=0)[0].round(1)
     wide, tall = (_pairwise.MEASURES[measure](X[:, :p], np.ones(200)) for p in (30, 3))
     assert_allclose(wide[:3, :3], tall, atol=1e-12)
+
+
+def test_a_stream_cannot_change_its_number_of_components():
+    X = sk.datasets.make_copula_blobs(random_state=0)[0]
+    model = sk.CopulaMixture(2, margins="norm", random_state=0).partial_fit(X)
+    with pytest.raises(ValueError, match="n_components is 3, but the mixture has 2"):
+        model.set_params(n_components=3).partial_fit(X)

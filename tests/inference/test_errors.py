@@ -240,3 +240,21 @@ def test_abc():
     assert 1 < narrow.samples.min() < narrow.samples.max() < 1.5
     with pytest.raises(ValueError, match="Each key of prior must be one of 'theta'"):
         inference.rejection_abc(sk.FrankCopula(), X, prior={"alpha": stats.uniform()})
+
+
+def test_intervals_that_cannot_hold_say_so():
+    U = sk.ClaytonCopula(2).rvs(300, random_state=0)
+    with pytest.warns(UserWarning, match="of the rows of column 1 are tied"):
+        inference.standard_errors(sk.ClaytonCopula().fit(np.maximum(U, [0, 0.3])))
+    with pytest.warns(UserWarning, match="on one side of the estimate"):
+        inference.bootstrap(
+            lambda X: len(np.unique(X)), U, n_resamples=50, random_state=0
+        )
+    with pytest.raises(ValueError, match="no fixed list of parameters"):
+        inference.standard_errors(sk.BernsteinCopula().fit(U))
+
+
+def test_ranks_are_recognised_under_weights():
+    U = sk.PseudoObservations().fit_transform(GAUSSIAN[:200])
+    fitted = sk.FrankCopula(margins="uniform").fit(U, sample_weight=1 + U[:, 0])
+    assert inference.standard_errors(fitted).method == "sandwich, corrected for ranks"

@@ -234,3 +234,18 @@ def test_selection_by_distance(criterion):
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("test", "floors"),
+    [(inference.radial_symmetry_test, 0.3), (inference.exchangeability_test, [0.6, 0])],
+)
+def test_uneven_ties_are_no_asymmetry(test, floors):
+    tables = [sk.GaussianCopula(0.8).rvs(500, seed) for seed in range(12)]
+    pvalues = [
+        test(np.maximum(U, floors), n_resamples=19, random_state=0).pvalue
+        for U in tables
+    ]
+    assert np.sum(np.less_equal(pvalues, 0.05)) <= 2
+    with pytest.raises(ValueError, match="so many ties"):
+        test(stats.poisson(1).ppf(tables[0]))

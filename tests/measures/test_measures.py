@@ -5,6 +5,7 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -263,8 +264,8 @@ def test_monotone_dependence():
     # C(u, v)/v = u + u(1 − u)·g(v)/v, and g(v)/v falls, but g(v)/(1 − v) does not rise.
     lopsided = sk.QuadraticSectionsCopula(lambda v: v * (1 - v) ** 3)
     assert properties(lopsided) == [True] * 3
-    assert properties(lopsided, given=1) == [True, False, False]
-    assert properties(sk.ReflectedCopula(lopsided), given=1) == [False, True, False]
+    assert properties(lopsided, column=0) == [True, False, False]
+    assert properties(sk.ReflectedCopula(lopsided), column=0) == [False, True, False]
 
 
 @pytest.mark.parametrize(
@@ -369,3 +370,9 @@ def test_large_samples_take_little_memory():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_repeated_coin_has_the_information_of_one():
+    coin = np.arange(4000) % 2
+    table = pd.DataFrame({"fit": coin, "again": coin})
+    assert measures.relative_entropy(table) == pytest.approx(np.log(2), abs=0.06)

@@ -96,6 +96,7 @@ def test_cross_validation_chooses_the_order():
         assert search.best_params_ == {"order": best}
 
 
+@pytest.mark.filterwarnings("ignore:Found few distinct values")
 def test_an_order_beyond_the_limit_is_refused():
     with pytest.raises(ValueError, match="limit is 1,000,000"):
         sk.EmpiricalBetaCopula().fit(RNG.random((5, 2)), sample_weight=1e9)

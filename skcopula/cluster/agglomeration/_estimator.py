@@ -179,9 +179,16 @@ class CopulaAgglomeration(CallbackSupportMixin, TransformerMixin, BaseEstimator)
         X, weights = check.drop_weightless(
             *check.check_training_rows(self, X, sample_weight)
         )
+        check.check_square_fits("CopulaAgglomeration", X.shape[1])
         self._check_parameters(X.shape[1], weights)
         constant = check.check_variation(
             X, names, "It joins the first cluster, but is never pooled."
+        )
+        check.warn_of_few_values(
+            X,
+            weights,
+            names,
+            "Ties lower a column's similarity to the others, so it joins a group later.",
         )
         varying = np.flatnonzero(~constant)
         labels = [check.name_column(int(j), names) for j in varying]

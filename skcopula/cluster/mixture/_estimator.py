@@ -205,9 +205,17 @@ class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
             if check.is_auto(self.shared_margins)
             else bool(self.shared_margins)
         )
+        check.check_square_fits("CopulaMixture", X.shape[1])
         kept, positive = check.drop_weightless(X, weights)
         self._varying = ~check.check_variation(
             kept, names, "It is left out of the model."
+        )
+        check.warn_of_few_values(
+            kept,
+            positive,
+            names,
+            "Clusters may form around single values, draws fall between them, and "
+            "scores are not probabilities.",
         )
         self._constants = np.where(self._varying, np.nan, kept[0])
         rows, index = Rows.merge(self._modelled(kept), positive, known[weights > 0])
@@ -285,8 +293,7 @@ class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
             joint = JointDistribution(model.copula.family, self.margins)
             joint._adopt(model, model.copula.family, self._constants)
             joint.n_parameters_ = count
-            if hasattr(self, "feature_names_in_"):
-                joint.feature_names_in_ = self.feature_names_in_
+            check.pass_on_labels(self, joint)
             self.components_.append(joint)
         self.weights_ = run.proportions
         self.n_components_ = len(run.components)

@@ -140,6 +140,12 @@ class OnlineMixin:
                     self, X, sample_weight, lazy=True
                 )
             else:
+                counts = np.atleast_1d(self.n_components)
+                if counts.dtype.kind in "iu" and self.n_components_ not in counts:
+                    raise ValueError(
+                        f"n_components is {self.n_components}, but the mixture has "
+                        f"{self.n_components_}. Call fit, or start again with a clone."
+                    )
                 values = check.check_new_rows(self, X, lazy=True)
                 weights = check.check_weights(sample_weight, len(values))
             parts = list(row_blocks(len(values), 1, _MOST_ROWS))

@@ -68,7 +68,7 @@ class GumbelCopula(GeneratorMethods, PickandsMethods, OneParameterCopula):
     Examples
     --------
     >>> from skcopula import GumbelCopula
-    >>> U = GumbelCopula(theta=2).rvs(2000, random_state=0)
+    >>> U = GumbelCopula(theta=2).rvs(20_000, random_state=0)
     >>> round(GumbelCopula().fit(U).theta_, 1)
     2.0
     """

@@ -142,11 +142,22 @@ class EllipticalCopula(BaseCopula):
 
     def _check_parameters(self, dim: int) -> None:
         super()._check_parameters(dim)
+        check.check_square_fits(type(self).__name__, dim)
         check.check_option("method", self.method, METHODS)
         check.check_option("structure", self.structure, matrices.STRUCTURES)
         if not check.is_auto(self.shrinkage):
             check.check_real("shrinkage", self.shrinkage, 0, 1, ', or "auto"')
         self._given_correlation(dim)
+        labels, names = (
+            check.column_names(self.corr),
+            vars(self).get("feature_names_in_"),
+        )
+        is_named = labels is not None and all(isinstance(a, str) for a in labels)
+        if is_named and names is not None and labels != list(names):
+            raise ValueError(
+                f"corr has the columns {labels}, but X has {list(names)}. Put them in "
+                "the same order, or give corr as an array."
+            )
 
     def _given_correlation(self, dim: int) -> Floats | None:
         """Return ``corr`` as a matrix, refusing one that is no correlation matrix."""

@@ -1,0 +1,1 @@
+"""Models as versioned JSON; docs/saving.md describes the format."""

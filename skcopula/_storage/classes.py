@@ -1,0 +1,75 @@
+"""The classes that a file may name. Nothing else is ever built from one."""
+
+import dataclasses
+import sys
+from collections.abc import Iterator
+from functools import cache
+
+from sklearn.base import BaseEstimator
+
+from skcopula._estimate import Estimate, Training
+from skcopula._joint_model import JointModel
+from skcopula._laws.core import CopulaLaw
+from skcopula._scales import Scale
+from skcopula.cluster.agglomeration._pooling import ScorePool
+from skcopula.cluster.mixture._components import Component, _Prior
+from skcopula.cluster.mixture._stream import Stream
+from skcopula.constructions._nested_law import Node
+from skcopula.covariates._fit import CovariateFit
+from skcopula.covariates._model import CovariateModel, RegressedMargin
+from skcopula.covariates._varying import Link
+from skcopula.margins._column import Column
+from skcopula.margins._empirical import EmpiricalMargin
+from skcopula.margins._margin import Margin, MarginFamily
+from skcopula.margins._shape_fit import StandardTable
+from skcopula.nonparametric._kernels import BetaKernel, FlatKernel
+
+_PARTS: list[type] = [
+    BetaKernel,
+    Column,
+    CovariateFit,
+    CovariateModel,
+    EmpiricalMargin,
+    Estimate,
+    FlatKernel,
+    JointModel,
+    Link,
+    Node,
+    RegressedMargin,
+    Scale,
+    ScorePool,
+    StandardTable,
+    Stream,
+    Training,
+    _Prior,
+]
+
+
+def tag_of(kind: type) -> str:
+    """Return the name by which files know a class."""
+    return kind.__name__.lstrip("_")
+
+
+def _own_descendants(base: type) -> Iterator[type]:
+    for kind in base.__subclasses__():
+        if kind.__module__.startswith("skcopula."):
+            yield kind
+        yield from _own_descendants(kind)
+
+
+@cache
+def estimator_classes() -> dict[str, type]:
+    """Return the estimators that this package exports, by their tags."""
+    exported = sys.modules["skcopula"].__all__
+    found = _own_descendants(BaseEstimator)
+    return {tag_of(kind): kind for kind in found if kind.__name__ in exported}
+
+
+@cache
+def part_classes() -> dict[str, type]:
+    """Return the dataclasses that fitted estimators are made of, by their tags."""
+    bases: list[type] = [CopulaLaw, Margin, MarginFamily, Component]
+    found: list[type] = [kind for base in bases for kind in _own_descendants(base)]
+    return {
+        tag_of(kind): kind for kind in found + _PARTS if dataclasses.is_dataclass(kind)
+    }

@@ -1,0 +1,90 @@
+"""Checks of the points at which a distribution is evaluated or conditioned."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.validation import validate_data
+
+from skcopula._typing import Floats, Integers, Table
+from skcopula._validation.columns import (
+    check_same_labels,
+    column_names,
+    fitted_labels,
+    locate_column,
+)
+from skcopula._validation.tables import check_numbers, refuse_entries
+
+
+def check_unit_cube(values: Floats, names: Sequence[Any] | None, cure: str) -> None:
+    """Refuse values outside [0, 1], which are most likely raw data."""
+    if values.size and (values.min() < 0 or values.max() > 1):
+        cure = f"Expected points of the unit cube, with values in [0, 1]. {cure}"
+        refuse_entries((values < 0) | (values > 1), values, names, cure)
+
+
+def check_off_faces(values: Floats, names: Sequence[Any] | None) -> None:
+    """Refuse exact zeros and ones, where most densities are zero or infinite."""
+    cure = (
+        "A copula cannot be fitted to values of exactly 0 or 1. Divide ranks by n + 1 "
+        'rather than n, or use margins="empirical".'
+    )
+    if values.min() == 0 or values.max() == 1:
+        refuse_entries((values == 0) | (values == 1), values, names, cure)
+
+
+def check_points(
+    estimator: Any, points: Table, infinite: bool = False
+) -> tuple[Floats, bool]:
+    """Validate the argument of a SciPy-style method; also say if it was one point."""
+    single = not sparse.issparse(points) and np.ndim(points) == 1
+    if single:
+        points = np.asarray(points)[None, :]
+    if hasattr(estimator, "feature_names_in_") and column_names(points) is not None:
+        validate_data(estimator, points, reset=False, skip_check_array=True)
+    check_same_labels(estimator, points)
+    values = check_numbers(points, estimator, infinite)
+    expected = getattr(estimator, "n_features_in_", values.shape[1])
+    if values.shape[1] != expected:
+        raise ValueError(
+            f"The points have {values.shape[1]} columns, but this "
+            f"{type(estimator).__name__} was fitted to {expected}."
+        )
+    return values, single
+
+
+def check_corners(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Return opposite corners of boxes, with a single corner repeated as needed."""
+    if lower.shape[1] != upper.shape[1] or (
+        len(lower) != len(upper) and min(len(lower), len(upper)) > 1
+    ):
+        raise ValueError(
+            f"lower has shape {lower.shape} and upper {upper.shape}; they must match."
+        )
+    lower, upper = np.broadcast_arrays(lower, upper)
+    refuse_entries(lower > upper, lower, None, "lower must not exceed upper.")
+    return lower, upper
+
+
+def check_given(
+    estimator: Any, given: Any, size: int, n_columns: int
+) -> tuple[Integers, Floats]:
+    """Return the columns that draws are conditioned on, and a row of values a draw."""
+    given = {} if given is None else given
+    if not isinstance(given, Mapping):
+        raise ValueError(f"given must be a dict such as {{0: 0.9}}; got {given!r}.")
+    names = fitted_labels(estimator)
+    columns = [locate_column("given", key, n_columns, names) for key in given]
+    if len(set(columns)) < len(columns):
+        raise ValueError("given names one column twice, by name and by position.")
+    values = np.empty((size, len(columns)))
+    for index, (key, value) in enumerate(given.items()):
+        array = np.asarray(value)
+        is_numeric = array.dtype.kind in "iuf" and np.isfinite(array).all()
+        if not is_numeric or array.shape not in ((), (size,)):
+            raise ValueError(
+                f"given[{key!r}] must be a finite number, or {size} of them; got {value!r}."
+            )
+        values[:, index] = array
+    return np.array(columns, dtype=np.intp), values

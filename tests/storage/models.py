@@ -1,0 +1,142 @@
+"""Small models that between them hold every class that a file can name."""
+
+import functools
+import json
+import warnings
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import skcopula as sk
+from skcopula._storage.files import FORMAT_VERSION
+from tests.discovery import COPULAS, build, is_pairs_only
+
+TABLE = pd.DataFrame(
+    np.exp(stats.norm.ppf(sk.GumbelCopula(1.8, dim=3).rvs(30, 0))).round(3),
+    columns=["a", "größe", "c"],
+)
+PAIR = TABLE.iloc[:, :2]
+UNIFORM = sk.PseudoObservations().fit_transform(PAIR.to_numpy())
+CLASSES = np.where(TABLE["a"] > TABLE["a"].median(), "high", "low")
+WITH_FUNCTIONS = [sk.ArchimedeanCopula, sk.InversionCopula, sk.QuadraticSectionsCopula]
+
+
+def mixture(*args, **params):
+    return sk.CopulaMixture(*args, random_state=0, max_iter=5, **params)
+
+
+def fitted(estimator, X=TABLE, *y):
+    return lambda: (estimator.fit(X, *y), X)
+
+
+RECIPES = {
+    **{
+        family.__name__: fitted(build(family), PAIR if is_pairs_only(family) else TABLE)
+        for family in COPULAS
+        if family not in WITH_FUNCTIONS
+    },
+    "blend": fitted(
+        sk.ConvexCopula(
+            [
+                sk.BB8Copula(3, 0.8),
+                sk.GumbelBarnettCopula(0.5),
+                sk.AliMikhailHaqCopula(0.5),
+            ]
+        ),
+        PAIR,
+    ),
+    "held": lambda: (
+        sk.JointDistribution(
+            sk.FrankCopula(), sk.JointDistribution().fit(TABLE).margins_
+        ).fit(TABLE),
+        TABLE,
+    ),
+    "mixture-skewed": fitted(mixture(1, copula=sk.GaussianCopula())),
+    "given": lambda: (sk.ClaytonCopula(np.float32(2), rotation=90), UNIFORM),
+    "uniform": fitted(
+        sk.StudentCopula(pd.DataFrame(UNIFORM).corr(), margins="uniform"), UNIFORM
+    ),
+    "shocks": fitted(
+        sk.MarshallOlkinCopula(shocks={(0, 1): 1, (0, 1, 2): 0.5, (2,): 1})
+    ),
+    "transposed": fitted(sk.TransposedCopula(sk.TawnCopula(3, 0.9)), PAIR),
+    "atoms": fitted(sk.FrailtyCopula(stats.rv_discrete(values=([1, 4], [0.3, 0.7]))())),
+    "ranks": fitted(
+        sk.PseudoObservations("max").set_output(transform="pandas"), TABLE.round(1)
+    ),
+    "joint": fitted(
+        sk.JointDistribution(sk.CopulaSelector(), ["kde", "bernstein", {"gamma", "t"}])
+    ),
+    "joint-mle": fitted(
+        sk.JointDistribution(
+            sk.FrankCopula(),
+            {"a": stats.lognorm(1, scale=2), "c": stats.expon},
+            method="mle",
+        )
+    ),
+    "lifetimes": lambda: (
+        sk.actuarial.frailty_lifetimes(stats.gamma(2), [stats.expon()] * 2),
+        UNIFORM,
+    ),
+    "mixture": fitted(mixture(range(1, 3))),
+    "mixture-constant": fitted(
+        mixture(copula=sk.FrankCopula(), margins={"norm", "gamma"}), TABLE.assign(c=1.0)
+    ),
+    "mixture-shared": fitted(
+        mixture(shared_margins=True, copula=[sk.GaussianCopula()])
+    ),
+    "mixture-margins": fitted(
+        mixture(copula=sk.GaussianCopula(), margins=["kde", "auto", stats.norm(1, 3)])
+    ),
+    "mixture-bernstein": fitted(
+        mixture(1, copula=sk.GaussianCopula(), margins="bernstein")
+    ),
+    "mixture-stream": lambda: (mixture().partial_fit(TABLE).partial_fit(TABLE), TABLE),
+    "discriminant": fitted(
+        sk.CopulaDiscriminantAnalysis(priors=[0.4, 0.6]), TABLE, CLASSES
+    ),
+    "agglomeration": fitted(sk.CopulaAgglomeration()),
+    "agglomeration-pca": fitted(sk.CopulaAgglomeration(pooling="pca")),
+    "regressor": fitted(
+        sk.CopulaRegressor(margins=["empirical", "norm", "gamma"]), PAIR, TABLE["c"]
+    ),
+    "chain": fitted(sk.CopulaMarkovChain(sk.FrankCopula(), "lognorm"), TABLE[["a"]]),
+    "covariates": fitted(sk.CovariateCopula(covariates=["c"])),
+    "covariates-margins": fitted(sk.CovariateCopula(covariates=["c"], margins="norm")),
+}
+
+
+def make(name):
+    """Return a model, and rows that it takes."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # most families are wrong for this table
+        return RECIPES[name]()
+
+
+def answers(model, X):
+    """Return what a model says of some rows, by the name of each method."""
+    methods = ["score_samples", "transform", "predict_proba", "predict", "score"]
+    if hasattr(model, "predict"):
+        methods.remove("score")
+    found = {m: np.asarray(getattr(model, m)(X)) for m in methods if hasattr(model, m)}
+    assert found
+    return found
+
+
+def stored_names(*paths):
+    """Return the names under which each class keeps its state in some files."""
+    names = defaultdict(set)
+    for path in paths:
+        for entry in json.loads(path.read_text())["objects"]:
+            if "class" in entry:
+                names[entry["class"]].update(entry.get("fields", entry.get("state")))
+    return dict(names)
+
+
+@functools.cache
+def pinned_names():
+    """Return :func:`stored_names` for the files of the current format."""
+    return stored_names(*Path(__file__).parent.glob(f"format_{FORMAT_VERSION}/*.json"))

@@ -1,0 +1,230 @@
+"""The same numbers give the same result, whatever holds them."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, stats
+from sklearn.base import is_classifier, is_regressor
+
+import skcopula as sk
+from skcopula import inference, measures, risk
+from tests.discovery import ESTIMATORS, build, is_pairs_only
+from tests.test_validation import DOORS, output
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+
+# Whole numbers, which every type holds exactly.
+NUMBERS = (250 * sk.GumbelCopula(2, dim=3).rvs(40, 0) ** 2).round()
+NAMES = ["a", "b", "c"]
+
+
+def frame(X):
+    return pd.DataFrame(X, columns=NAMES[: X.shape[1]])
+
+
+def read_only(X):
+    X = X.copy()
+    X.setflags(write=False)
+    return X
+
+
+def memory_mapped(X, folder):
+    np.save(folder / "X.npy", X.astype(np.float32))
+    return np.load(folder / "X.npy", mmap_mode="r")
+
+
+FORMS = {
+    "list": lambda X: X.tolist(),
+    "float32": lambda X: X.astype(np.float32),
+    "uint8": lambda X: X.astype(np.uint8),
+    "big-endian": lambda X: X.astype(">i4"),
+    "Fortran": np.asfortranarray,
+    "strided": lambda X: X[::-1].repeat(2, axis=1)[::-1, ::2],
+    "read-only": read_only,
+    "pandas": lambda X: frame(X).set_index(np.arange(len(X))[::-1]),
+    "nullable": lambda X: frame(X).astype("Float32").astype({"a": "Int64"}),
+    "Arrow": lambda X: (
+        frame(X).astype("double[pyarrow]").astype({"a": "int16[pyarrow]"})
+    ),
+    "polars": lambda X: pl.DataFrame(frame(X).astype({"a": int}).to_dict("list")),
+}
+
+
+def fitted(kind, X):
+    estimator = build(kind)
+    if kind is sk.CopulaMixture:
+        estimator.set_params(random_state=0, init="kmeans", max_iter=3)
+    if is_classifier(estimator) or is_regressor(estimator):
+        y = NUMBERS[: X.shape[0] if hasattr(X, "shape") else len(X)].sum(axis=1)
+        return estimator.fit(X, y > 200 if is_classifier(estimator) else y)
+    return estimator.fit(X)
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_every_form_gives_the_same_result(kind, tmp_path):
+    X = NUMBERS[:, :2] if is_pairs_only(kind) else NUMBERS
+    expected = output(fitted(kind, X), X)
+    forms = FORMS | {"memory-mapped": functools.partial(memory_mapped, folder=tmp_path)}
+    for name in forms if kind in DOORS else ["uint8", "Fortran", "polars"]:
+        table = forms[name](X)
+        assert_array_equal(output(fitted(kind, table), table), expected, err_msg=name)
+        assert_array_equal(np.array(table, dtype=float), X)
+
+
+@pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
+def test_functions_take_every_form(form):
+    X = NUMBERS[:, :2]
+    joint = sk.JointDistribution(sk.FrankCopula(), "norm").fit(X)
+    for function in [
+        measures.kendall_tau,
+        measures.dependence_matrix,
+        joint.cdf,
+        lambda X: (
+            inference.gof_test(
+                sk.FrankCopula(), X, n_resamples=3, random_state=0
+            ).statistic
+        ),
+        lambda X: risk.compare(joint, X, [1, 2], 0.9, n_samples=1024, random_state=0)[
+            "value_at_risk"
+        ],
+        lambda X: sk.CopulaMixture(1, margins="norm").partial_fit(X).score(X),
+    ]:
+        assert_allclose(function(form(X)), function(X), rtol=1e-13)
+
+
+@pytest.mark.parametrize("form", [frame, FORMS["polars"]], ids=["pandas", "polars"])
+@pytest.mark.parametrize("kind", DOORS)
+def test_other_columns_at_predict(kind, form):
+    table = form(NUMBERS)
+    model = fitted(kind, table)
+    with pytest.raises(ValueError, match="same order"):
+        output(model, table[["b", "a", "c"]])
+    with pytest.raises(ValueError, match=r"(?s)unseen at fit time:\s+- z"):
+        output(model, frame(NUMBERS).rename(columns={"b": "z"}))
+    with pytest.raises(ValueError, match=r"(?s)now missing:\s+- c"):
+        output(model, table[["a", "b"]])
+
+
+@pytest.mark.parametrize("kind", DOORS)
+def test_numbered_columns_in_another_order(kind):
+    table = pd.DataFrame(NUMBERS)
+    with pytest.raises(ValueError, match="same order"):
+        output(fitted(kind, table), table[[1, 0, 2]])
+
+
+@pytest.mark.parametrize("kind", DOORS)
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        (pl.Series(["x"] * 40), "text in column 'b'"),
+        (pl.Series(["x"] * 40, dtype=pl.Categorical), "categories in column 'b'"),
+        (pl.Series(range(40)).cast(pl.Date), "dates in column 'b'"),
+        (pl.Series([None, *range(39)]), "NaN in column 'b', row 0"),
+        (pd.Series(["1"] * 40, dtype="string[pyarrow]"), "text in column 'b'"),
+        (
+            pd.Series([None, *range(39)], dtype="int64[pyarrow]"),
+            "NaN in column 'b', row 0",
+        ),
+        (pd.Series(range(40), dtype="timestamp[s][pyarrow]"), "dates in column 'b'"),
+        (
+            pd.Series(pd.period_range("2020", periods=40, freq="D")),
+            "dates in column 'b'",
+        ),
+        (pd.Series([[1, 2]] * 40), "column 'b'"),
+        (pd.Series(np.arange(40) * 1j), "omplex"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else type(value).__module__[:6],
+)
+def test_what_is_no_number_is_named(kind, column, message):
+    if isinstance(column, pl.Series):
+        table = FORMS["polars"](NUMBERS).with_columns(b=column)
+    else:
+        table = frame(NUMBERS).assign(b=column)
+    with pytest.raises(ValueError, match=message):
+        fitted(kind, table)
+
+
+@pytest.mark.parametrize("kind", DOORS)
+def test_sparse_input_one_row_and_one_column(kind):
+    with pytest.raises(TypeError, match=r"[Ss]parse.*toarray"):
+        fitted(kind, sparse.csr_array(NUMBERS))
+    with pytest.raises(ValueError, match="1 sample"):
+        fitted(kind, NUMBERS[:1])
+    if kind is not sk.CopulaMarkovChain:  # whose rows are steps
+        model = fitted(kind, NUMBERS)
+        assert_allclose(
+            output(model, NUMBERS[:1]), output(model, NUMBERS)[:1], rtol=1e-12
+        )
+    if hasattr(kind, "rvs") or kind in (sk.CovariateCopula, sk.CopulaAgglomeration):
+        with pytest.raises(ValueError, match=r"1 feature|1 column"):
+            fitted(kind, NUMBERS[:, :1])
+    else:
+        assert np.isfinite(output(fitted(kind, NUMBERS[:, :1]), NUMBERS[:, :1])).all()
+
+
+@pytest.mark.parametrize("kind", DOORS)
+def test_few_distinct_values_draw_a_warning(kind):
+    table = frame(NUMBERS).assign(b=NUMBERS[:, 1] // 60)
+    if kind is sk.CopulaMarkovChain:
+        table = table[["b"]]
+    with pytest.warns(
+        UserWarning, match=r"5 in column '(b|series)'\. .*continuous\. \w+"
+    ):
+        fitted(kind, table)
+
+
+def test_a_correlation_frame_must_match_the_columns():
+    table = frame(NUMBERS)
+    assert sk.GaussianCopula(table.corr()).fit(table).n_parameters_ == 0
+    with pytest.raises(ValueError, match=r"corr has the columns \['a', 'b', 'c'\]"):
+        sk.GaussianCopula(table.corr()).fit(table[["c", "a", "b"]])
+
+
+WIDE = np.random.default_rng(0).random((50, 40))
+TRANSPOSED = np.broadcast_to([[1.0], [2.0], [3.0]], (3, 300_000))
+
+
+@pytest.mark.parametrize(
+    ("request_", "limit"),
+    [
+        (lambda: sk.check_copula(sk.ClaytonCopula(2), dim=30), "7"),
+        (
+            lambda: sk.ClaytonCopula(2).box_probability(WIDE[0] / 2, WIDE[0]),
+            "16 columns",
+        ),
+        (lambda: sk.GaussianCopula().fit(TRANSPOSED), "2,160 GB for 300,000 columns"),
+        (lambda: sk.CopulaMixture().fit(TRANSPOSED), "GB for 300,000 columns"),
+        (lambda: sk.CopulaAgglomeration().fit(TRANSPOSED), "GB for 300,000 columns"),
+        (lambda: measures.dependence_matrix(TRANSPOSED), "GB for 300,000 columns"),
+        (lambda: sk.BernsteinCopula(10**9).fit(WIDE), "1,000,000"),
+        (
+            lambda: sk.ContinuousMixtureCopula(
+                sk.FrankCopula(), stats.norm(), n_nodes=10**9
+            ).cdf([0.5, 0.5]),
+            "1,000",
+        ),
+        (
+            lambda: sk.plot.CopulaDisplay.from_estimator(
+                sk.FrankCopula(2), resolution=10**6
+            ),
+            "2,000",
+        ),
+    ],
+)
+def test_what_cannot_fit_in_memory_is_refused(request_, limit):
+    with pytest.raises(ValueError, match=limit):
+        request_()
+
+
+@pytest.mark.parametrize(
+    "copula",
+    [sk.CheckerboardCopula(1000), sk.BernsteinCopula(1000), sk.MarshallOlkinCopula()],
+)
+def test_grids_and_shocks_are_never_laid_out(copula):
+    fitted = copula.fit(WIDE)  # 1000⁴⁰ cells, or 2⁴⁰ possible shocks
+    assert fitted.cdf(np.ones(40)) == pytest.approx(1)
+    assert fitted.sample(3, 0).shape == (3, 40)
