@@ -145,5 +145,6 @@ if __name__ == "__main__":
     )
     for name in wanted({"power": None}):
         print(
-            f"\n{name}: Clayton θ=4 at n=300, tested as Gumbel, is rejected in {percent(power, 500)}"
+            f"\n{name}: Clayton θ=4 at n=300, tested as Gumbel, is rejected in "
+            f"{percent(power, 500)}"
         )

@@ -1,4 +1,9 @@
-"""Pick a copula family, cluster rows and cluster columns, on the wine data."""
+"""
+What can it do?
+===============
+
+Pick a copula family, cluster rows and cluster columns, on the wine data.
+"""
 
 import numpy as np
 from sklearn.datasets import load_wine

@@ -124,3 +124,8 @@ __all__ = [
     "risk",
     "save",
 ]
+
+
+def __dir__() -> list[str]:
+    # Python also binds every subpackage here, and those are not public.
+    return [*__all__, "__version__"]

@@ -103,7 +103,8 @@ def check_tails(model: Any, signs: Any, what: str, *, variance: bool = True) -> 
         for column, (margin, sign) in enumerate(zip(margins, signs, strict=True)):
             if not sign or np.isfinite(margin.ppf(float(sign > 0))):
                 continue
-            finding = f"The margin {margin!r} of {check.name_column(column, names)} has no finite"
+            label = check.name_column(column, names)
+            finding = f"The margin {margin!r} of {label} has no finite"
             if not np.isfinite(margin.mean()):
                 raise ValueError(f"{finding} mean, so {what} does not exist.")
             if variance and not np.isfinite(margin.std()):

@@ -137,7 +137,8 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
             and not np.isfinite(self.margins_[-1].mean())
         ):
             raise ValueError(
-                f"The margin {self.margins_[-1]!r} of y has no mean to predict. Set quantile=0.5."
+                f"The margin {self.margins_[-1]!r} of y has no mean to predict. "
+                "Set quantile=0.5."
             )
         return self
 

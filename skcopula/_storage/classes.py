@@ -1,6 +1,5 @@
 """The classes that a file may name. Nothing else is ever built from one."""
 
-import dataclasses
 import sys
 from collections.abc import Iterator
 from functools import cache
@@ -70,6 +69,4 @@ def part_classes() -> dict[str, type]:
     """Return the dataclasses that fitted estimators are made of, by their tags."""
     bases: list[type] = [CopulaLaw, Margin, MarginFamily, Component]
     found: list[type] = [kind for base in bases for kind in _own_descendants(base)]
-    return {
-        tag_of(kind): kind for kind in found + _PARTS if dataclasses.is_dataclass(kind)
-    }
+    return {tag_of(k): k for k in found + _PARTS if hasattr(k, "__dataclass_fields__")}

@@ -112,8 +112,8 @@ def _schedule(
         left = survival_probability(model, ages, ends, **options) * np.exp(-rate * ends)
         if left[-1] > 1e-9:
             raise ValueError(
-                f"Payments after {_LONGEST_TERM} years would still count. Give a term, or check "
-                "that the margins are ages in years."
+                f"Payments after {_LONGEST_TERM} years would still count. Give a term, or "
+                "check that the margins are ages in years."
             )
         term = ends[np.argmax(left <= max(left[-1], 1e-13))]
     periods = check.check_real("term", term, 0, _LONGEST_TERM) * frequency

@@ -85,6 +85,7 @@ class VineCopula(BaseCopula):
 
     @property
     def vine_(self) -> Any:
+        """A copy of the fitted vine."""
         check_is_fitted(self)
         return engine().Vinecop.from_json(self._fitted.attributes["_text"])
 

@@ -27,7 +27,7 @@ class DependenceDisplay(Display):
     """The dependence diagram of two columns.
 
     It shows the raw data with their histograms, their ranks, both diagonals of the
-    empirical copula between W, Π and M, and |ρ| beside σ. If σ is clearly the larger,
+    empirical copula between W, Π and M, and the size of ρ beside σ. If σ is clearly the larger,
     the dependence is not monotone.
 
     Attributes
@@ -216,7 +216,8 @@ class PairsDisplay(Display):
         values = check.check_table(X)
         if values.shape[1] > _MOST_COLUMNS:
             raise ValueError(
-                f"{values.shape[1]} columns are too many to read; pick at most {_MOST_COLUMNS}, "
+                f"{values.shape[1]} columns are too many to read; pick at most "
+                f"{_MOST_COLUMNS}, "
                 "or use DendrogramDisplay."
             )
         taus = kendall_matrix(values, np.ones(len(values)))

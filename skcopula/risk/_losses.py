@@ -22,7 +22,8 @@ def check_exposures(
     amounts = check.in_column_order("exposures", exposures, n_assets, names, 0.0)
     if np.shape(amounts) != (n_assets,):
         raise ValueError(
-            f"exposures must hold an amount for each of the {n_assets} assets; got {exposures!r}."
+            f"exposures must hold an amount for each of the {n_assets} assets; "
+            f"got {exposures!r}."
         )
     values = np.array(
         [check.check_real("exposures", a, -np.inf, np.inf) for a in amounts]

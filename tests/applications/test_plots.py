@@ -276,7 +276,8 @@ def test_refusals(call, message):
 
 
 def test_extras_are_imported_only_on_use(monkeypatch):
-    code = "import sys, skcopula; sys.exit(bool({'matplotlib', 'pyvinecopulib', 'dask'} & set(sys.modules)))"
+    extras = {"matplotlib", "pyvinecopulib", "dask"}
+    code = f"import sys, skcopula; sys.exit(bool({extras} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):

@@ -81,7 +81,8 @@ def peak_of(log_joint: Floats, first_row: int = 0) -> Floats:
             "zero density under every" if peak[row] < 0 else "infinite density under a"
         )
         raise ValueError(
-            f"Row {first_row + row} has {density} component, so it cannot be assigned. Use margins "
+            f"Row {first_row + row} has {density} component, so it cannot be assigned. "
+            "Use margins "
             'and copulas that cover all values, such as "auto".'
         )
     return peak
