@@ -5,6 +5,7 @@ A ratio is the fastest peer's time over ours. Name parts on the command line to 
 those: fit, logpdf, rvs, wide, small, gof, mixture, import.
 """
 
+import compileall
 import subprocess
 import sys
 import warnings
@@ -33,7 +34,7 @@ FAMILIES = {
     "Joe": (2.9,),
 }
 # A contestant that takes this long is not run again.
-SLOW = 2.0
+SLOW = 3.0
 
 
 def race(label: str, ours: Work, peers: dict[str, Work], rounds: int = 9) -> list[Any]:
@@ -52,7 +53,7 @@ def race(label: str, ours: Work, peers: dict[str, Work], rounds: int = 9) -> lis
         f"{1e3 * best['']:,.1f}",
         fastest,
         f"{1e3 * best[fastest]:,.1f}",
-        f"{best[fastest] / best['']:.1f}",
+        f"{best[fastest] / best['']:.3g}",
     ]
 
 
@@ -234,12 +235,14 @@ def mixtures() -> Iterator[list[Any]]:
 
 def imports() -> Iterator[list[Any]]:
     """Yield the row of importing, in a new interpreter."""
+    # An installed package has its bytecode, as the peer does; a checkout may not.
+    compileall.compile_dir(sk.__path__[0], quiet=1)
     ours, peer = (
         partial(subprocess.run, [sys.executable, "-c", f"import {names}"], check=True)
         for names in ("skcopula", "sklearn.mixture, scipy.stats")
     )
     yield [
-        *race("import skcopula", ours, {"sklearn.mixture, scipy.stats": peer}, 5),
+        *race("import skcopula", ours, {"sklearn.mixture, scipy.stats": peer}, 9),
         "",
     ]
 

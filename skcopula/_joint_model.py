@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from skcopula._estimate import THOROUGH, Effort, Estimate
-from skcopula._numerics.blocks import map_blocks
+from skcopula._numerics.blocks import map_blocks, row_blocks
 from skcopula._numerics.points import ScorePoints, UnitPoints
 from skcopula._numerics.solvers import bfgs_update
 from skcopula._typing import Floats
@@ -130,6 +130,27 @@ def row_gradients(current: Scored, X: Floats) -> Floats:
     return np.concatenate(blocks)
 
 
+def _gradient_sums(
+    current: Scored, X: Floats, weights: Floats, with_products: bool
+) -> tuple[Floats, Floats]:
+    """Return the sum of the rows' gradients, and if wanted that of their outer products."""
+    size = sum(len(margin._coordinates()) for margin in current.model.margins)
+    gradient, products = np.zeros(size), np.zeros((size, size))
+    for block in row_blocks(len(X), 1, 2**15):
+        is_whole = block.stop - block.start == len(X)  # its points have cached values
+        points = (
+            current.points if is_whole else ScorePoints(current.points.scores[block])
+        )
+        # A row on the edge of a copula's support has no gradient.
+        with np.errstate(invalid="ignore"):
+            rows = row_gradients(replace(current, points=points), X[block])
+        rows = np.nan_to_num(rows, copy=False, posinf=0.0, neginf=0.0)
+        gradient += rows @ weights[block]
+        if with_products:
+            products += (rows * weights[block]) @ rows.T
+    return gradient, products
+
+
 def moved_margins(margins: Sequence[Margin], step: Floats) -> list[Margin]:
     """Move every margin that can take its part of a step."""
     result, first = [], 0
@@ -155,13 +176,11 @@ def ascend(
     least_gain = tolerance * weights.sum()
     curvature, last = np.empty((0, 0)), None
     for _ in range(n_steps):
-        # A row on the edge of a copula's support has no gradient.
-        with np.errstate(invalid="ignore"):
-            rows = np.nan_to_num(row_gradients(current, X), posinf=0.0, neginf=0.0)
-        gradient = rows @ weights
+        gradient, products = _gradient_sums(current, X, weights, last is None)
         if last is None:
-            curvature = (rows * weights) @ rows.T
-            curvature += np.diag(1e-9 * np.diag(curvature) + 1e-9 * weights.sum())
+            curvature = products + np.diag(
+                1e-9 * np.diag(products) + 1e-9 * weights.sum()
+            )
         else:
             curvature = bfgs_update(curvature, last[0], last[1] - gradient)
         direction = np.linalg.solve(curvature, gradient)

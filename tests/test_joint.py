@@ -120,3 +120,15 @@ def test_scenarios_from_real_returns(real_data):
     assert_allclose(
         stats.spearmanr(scenarios)[0], stats.spearmanr(returns)[0], atol=0.04
     )
+
+
+def test_the_joint_fit_is_the_same_in_blocks():
+    truth = JointDistribution(FrankCopula(4), stats.logistic())
+    X, model = (
+        truth.sample(500, 0),
+        JointDistribution(FrankCopula(), "norm", method="mle"),
+    )
+    whole = model.fit(X).score_samples(X)
+    assert model.fit(X.repeat(70, axis=0)).score_samples(X) == pytest.approx(
+        whole, abs=1e-5
+    )

@@ -20,10 +20,10 @@ def _on_face(U: Floats) -> Mask:
 def logpdf(law: CopulaLaw, U: Floats) -> Floats:
     """Return the log-density; on a face, its limit from inside."""
     if U.min() > 0 and U.max() < 1:
-        return law.logpdf(UniformPoints(U))
+        return law.logpdf_of_coordinates(U)
     on_face = _on_face(U).any(axis=1)
     result = np.empty(len(U))
-    result[~on_face] = law.logpdf(UniformPoints(U[~on_face]))
+    result[~on_face] = law.logpdf_of_coordinates(U[~on_face])
     # A finite limit is reached long before floats run out. A density that still
     # moves between u = exp(−5e6) and u = exp(−5e7) is heading for zero or infinity.
     edge, deep, deeper = (

@@ -122,6 +122,10 @@ class CopulaLaw(ABC):
         levels = rng.standard_normal((size, self.dim))
         return ScorePoints(self.inverse_rosenblatt(levels))
 
+    def logpdf_of_coordinates(self, U: Floats) -> Floats:
+        """Return the log-density at inner points, of which nothing else is wanted."""
+        return self.logpdf(UniformPoints(U))
+
     def draw_coordinates(self, size: int, rng: np.random.Generator) -> Floats:
         """Return random points, where nothing but their coordinates is wanted."""
         return self.draw(size, rng).lower

@@ -12,9 +12,8 @@ from skcopula._typing import Floats, Integers
 
 def tally(values: Floats, weights: Floats) -> tuple[Floats, Floats, Integers]:
     """Return the sorted distinct values, their total weights and each row's index."""
-    values = np.ascontiguousarray(
-        values
-    )  # a strided column misses the cache when sorted
+    # A strided column misses the cache when it is sorted.
+    values = np.ascontiguousarray(values)
     order = values.argsort()
     ordered, index = values[order], np.empty(len(values), dtype=np.intp)
     is_new = np.append(True, ordered[1:] != ordered[:-1])[: len(values)]

@@ -111,6 +111,16 @@ def test_tables_for_draws():
         )
 
 
+@pytest.mark.parametrize(("corr", "dim"), [(0.9, 2), (-0.9, 2), (0.8, 40), (0.9999, 2)])
+def test_tabulated_gaussian_density(corr, dim):
+    copula = sk.GaussianCopula(corr, dim=dim)
+    U = np.vstack(
+        [copula.rvs(5000, 0), np.random.default_rng(0).random((5000, dim)) ** 3]
+    )
+    plain = copula._law().logpdf(UniformPoints(U))
+    assert_allclose(copula.logpdf(U), plain, rtol=5e-10, atol=5e-10)
+
+
 def test_blocks_change_nothing():
     copula = sk.StudentCopula(0.6, 4)
     U = copula.rvs(40_000, random_state=0)

@@ -1,6 +1,6 @@
 """The Gaussian copula."""
 
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,12 @@ def _normal_cdf() -> Tabulated:
     return Tabulated(special.ndtr, -5.0, 5.0, 2**14)
 
 
+@cache
+def _normal_quantile() -> Tabulated:
+    """Return Φ⁻¹ to 2e-11, likewise. In the tails it is SciPy's."""
+    return Tabulated(special.ndtri, 0.02, 0.98, 2**15)
+
+
 class GaussianLaw(EllipticalLaw):
     """The copula of a multivariate normal distribution."""
 
@@ -35,6 +41,18 @@ class GaussianLaw(EllipticalLaw):
         scores = points.scores
         white = self.whiten(scores)
         excess = ((white - scores) * (white + scores)).sum(axis=1)
+        return -self.half_log_det - 0.5 * excess
+
+    @cached_property
+    def _excess_precision(self) -> Floats:
+        return self.whitener.T @ self.whitener - np.eye(self.dim)
+
+    def logpdf_of_coordinates(self, U: Floats) -> Floats:
+        # Strong dependence would magnify the table's error.
+        if abs(self._excess_precision).sum(axis=0).max() > 10:
+            return super().logpdf_of_coordinates(U)
+        scores = _normal_quantile()(U.T)
+        excess = (self._excess_precision @ scores * scores).sum(axis=0)
         return -self.half_log_det - 0.5 * excess
 
     def score_gradient(self, points: UnitPoints) -> Floats:
