@@ -50,10 +50,8 @@ def mclust_index(X: np.ndarray, y: np.ndarray) -> float:
 def measure(X: np.ndarray, y: np.ndarray, seed: int) -> list[float]:
     """Return Rand indices, the held-out gain in nats a row, and seconds."""
     n_clusters, scored = y.max() + 1, y >= 0
-    ours, peer = (
-        CopulaMixture(n_clusters, random_state=seed),
-        gaussian_mixture(n_clusters, seed),
-    )
+    ours = CopulaMixture(n_clusters, random_state=seed)
+    peer = gaussian_mixture(n_clusters, seed)
     results = [timed(model.fit_predict, X) for model in (ours, peer)]
     indices = [adjusted_rand_score(y[scored], labels[scored]) for labels, _ in results]
     train, test = train_test_split(X, test_size=0.3, random_state=seed)

@@ -187,9 +187,8 @@ def tests_of_fit() -> Iterator[list[Any]]:
 def mixtures() -> Iterator[list[Any]]:
     """Yield one EM iteration, from fits of 2 and of up to 22, and a whole fit."""
     X, _ = gaussian_clusters(200_000)
-    start = (
-        X[:, 0].argsort().argsort() * 5 // len(X)
-    )  # a poor one, so that EM has work to do
+    # A poor start, so that EM has work to do.
+    start = X[:, 0].argsort().argsort() * 5 // len(X)
     seconds: dict[tuple[bool, int], float] = {}
     counts = {}
     for _, most in product(range(3), (2, 22)):
@@ -220,10 +219,8 @@ def mixtures() -> Iterator[list[Any]]:
         f"{theirs / mine:.1f}",
         "",
     ]
-    ours, peer = (
-        sk.CopulaMixture(5, random_state=0),
-        GaussianMixture(5, n_init=10, random_state=0),
-    )
+    ours = sk.CopulaMixture(5, random_state=0)
+    peer = GaussianMixture(5, n_init=10, random_state=0)
     row = race(
         "whole default mixture fit, the same data",
         partial(ours.fit, X),

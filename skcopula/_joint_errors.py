@@ -102,10 +102,8 @@ class _Fit:
         X, weights = self.training.rows, self.training.weights
         points, _ = evaluate_margins(self.model.margins, X)
         slopes = sandwich.copula_slopes(freedom, points, weights)
-        cross, added = (
-            sandwich.cross_slopes(freedom, points),
-            np.zeros(slopes.scores.shape),
-        )
+        cross = sandwich.cross_slopes(freedom, points)
+        added = np.zeros(slopes.scores.shape)
         influences = []
         for margin, x, scores, pulls in zip(
             self.model.margins, X.T, points.scores.T, cross, strict=True

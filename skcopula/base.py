@@ -273,10 +273,8 @@ class BaseCopula(CubeMethods, DensityEstimator):
             if fitted
             else check.check_numbers(X)
         )
-        law, margins = (
-            self._law(values.shape[1]),
-            getattr(self, "_learned_margins", None),
-        )
+        law = self._law(values.shape[1])
+        margins = getattr(self, "_learned_margins", None)
         if fitted and margins is not None:
             # The more rows are looked up among the learned ranks at once, the quicker.
             return map_blocks(

@@ -7,6 +7,7 @@ from scipy import optimize, stats
 from skcopula import (
     ClaytonCopula,
     CopulaSelector,
+    FrankCopula,
     GaussianCopula,
     GumbelCopula,
     JointDistribution,

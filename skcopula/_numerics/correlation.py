@@ -93,10 +93,8 @@ def likeliest_correlation(
 
 def _likeliest_pair(scatter: Floats) -> Floats:
     (first, product), (_, second) = scatter.tolist()
-    squares, high = (
-        max(first + second, 2 * SMALLEST_EIGENVALUE),
-        1 - SMALLEST_EIGENVALUE,
-    )
+    squares = max(first + second, 2 * SMALLEST_EIGENVALUE)
+    high = 1 - SMALLEST_EIGENVALUE
     # The best root of r³ − b·r² + (a − 1)·r − b has the sign of b. The cubic is convex
     # beyond b/3 and that root is its largest, so Newton's method falls to it from 1.
     size, root = abs(product), 1.0

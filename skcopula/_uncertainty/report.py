@@ -151,10 +151,8 @@ class Summary(dict[str, Any]):
         n_parameters: float,
     ) -> Summary:
         """Collect the figures of a model with these log-densities at its own rows."""
-        n_rows, total = (
-            float(training.weights.sum()),
-            float(training.weights @ log_densities),
-        )
+        n_rows = float(training.weights.sum())
+        total = float(training.weights @ log_densities)
         lower, upper = law.tail_dependence()
         return cls(
             model=model,

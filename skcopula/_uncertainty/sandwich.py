@@ -128,10 +128,8 @@ def copula_slopes(freedom: Freedom, points: UnitPoints, weights: Floats) -> Slop
 
 def cross_slopes(freedom: Freedom, points: UnitPoints) -> Floats:
     """Differentiate by a parameter and a normal score; shape (dim, n_parameters, n)."""
-    steps, result = (
-        steps_of(freedom),
-        np.empty((points.shape[1], len(freedom.values), points.shape[0])),
-    )
+    steps = steps_of(freedom)
+    result = np.empty((points.shape[1], len(freedom.values), points.shape[0]))
     for index, move in enumerate(np.diag(steps)):
         ahead, behind = (
             freedom.law_at(freedom.values + sign * move).score_gradient(points)

@@ -70,10 +70,8 @@ def survival_probability(
     check.check_option("dependence", dependence, _DEPENDENCES)
     n_lives, names = n_columns_of(model), check.fitted_labels(model)
     ages = check.in_column_order("ages", ages, n_lives, names, None)
-    now, years = (
-        check.check_levels("ages", ages, np.inf),
-        check.check_levels("t", t, np.inf),
-    )
+    now = check.check_levels("ages", ages, np.inf)
+    years = check.check_levels("t", t, np.inf)
     if now.shape != (n_lives,):
         raise ValueError(
             f"ages must hold an age for each of the {n_lives} lives; got {ages!r}."

@@ -95,10 +95,8 @@ def _discretise(frailty: Any) -> tuple[Floats, Floats]:
             np.arange(counts[-1] + 1), counts, edges if len(edges) else [0]
         )
         scores, weights = panel_rule(fine, order=7)
-        values, chances = (
-            _quantiles(frailty, scores),
-            weights * np.exp(-(scores**2) / 2),
-        )
+        values = _quantiles(frailty, scores)
+        chances = weights * np.exp(-(scores**2) / 2)
     if missing > 1e-9:
         raise ValueError(
             f"The frailty {kind.name} is too spread out: {missing:.2g} of it lies beyond "

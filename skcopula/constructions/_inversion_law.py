@@ -132,9 +132,8 @@ class InvertedLaw(ProbedTails):
             for k in range(2, dim + 1)
         ]
         share = float(np.any(flags, axis=0).mean())
-        return (
-            share if share > 0.005 else 0.0
-        )  # a stray point is an edge of the support
+        # A stray point is an edge of the support.
+        return share if share > 0.005 else 0.0
 
     def singular_mass(self) -> float:
         return self._singular_mass

@@ -220,10 +220,8 @@ class ChainLaw(ProbedTails):
         return float(12 * centres @ self._on_grid() @ centres)
 
     def kendall_tau(self) -> float:
-        masses, signs = (
-            self._on_grid(),
-            np.sign(np.subtract.outer(*[np.arange(512)] * 2)),
-        )
+        masses = self._on_grid()
+        signs = np.sign(np.subtract.outer(*[np.arange(512)] * 2))
         return float(np.vdot(masses, signs @ masses @ signs.T))
 
 

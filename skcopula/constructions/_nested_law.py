@@ -108,9 +108,8 @@ class NestedLaw(CopulaLaw):
         result = np.full((len(first) + len(second) - 1, first.shape[1]), -np.inf)
         overlaps = min(len(first), len(second)) if self.family == "frank" else 1
         for b, shared in product(range(len(second)), range(overlaps)):
-            if (
-                shared <= b and np.isfinite(second[b]).any()
-            ):  # (V)ₐ·(V)_b = Σⱼ C(a, j)·C(b, j)·j!·(V)ₐ₊_b₋ⱼ
+            # (V)ₐ·(V)_b = Σⱼ C(a, j)·C(b, j)·j!·(V)ₐ₊_b₋ⱼ
+            if shared <= b and np.isfinite(second[b]).any():
                 a = np.arange(shared, len(first))
                 ways = special.binom(a, shared) * special.perm(b, shared)
                 terms = first[a] + second[b] + np.log(ways)[:, None]

@@ -299,10 +299,8 @@ class CovariateCopula(DensityEstimator):
         """
         check_is_fitted(self)
         values, fit = check.check_new_rows(self, X), self._fit
-        Y, Z = (
-            values[:, self._responses],
-            (values[:, self._covariates] - fit.centres) / fit.spreads,
-        )
+        Y = values[:, self._responses]
+        Z = (values[:, self._covariates] - fit.centres) / fit.spreads
         if self._learned_margins is not None:
             Y = to_levels(self._learned_margins, Y)
         if not fit.model.margins:
@@ -328,10 +326,8 @@ class CovariateCopula(DensityEstimator):
             On the scale of the data.
         """
         Z, model = self._standardise(covariates), self._fit.model
-        rng, scores = (
-            check.check_generator(random_state),
-            np.empty((len(Z), len(self._responses))),
-        )
+        rng = check.check_generator(random_state)
+        scores = np.empty((len(Z), len(self._responses)))
         values, index, counts = np.unique(
             model.parameters(Z), return_inverse=True, return_counts=True
         )

@@ -98,10 +98,8 @@ def make_copula_blobs(
     n_samples = check.check_integer("n_samples", n_samples, n_clusters)
     dim = check.check_integer("n_features", n_features, 1)
     separation = check.check_real("separation", separation, 0, np.inf)
-    skew, rng = (
-        check.check_real("skew", skew, -3, 3),
-        check.check_generator(random_state),
-    )
+    skew = check.check_real("skew", skew, -3, 3)
+    rng = check.check_generator(random_state)
     if copulas is None:
         copulas = [family.from_tau(0.6) for family in _FAMILIES]
     # Of some random layouts, the most even one.
@@ -156,10 +154,8 @@ def make_variable_groups(
             f"group_sizes must list one or more sizes; got {group_sizes!r}."
         )
     sizes = [check.check_integer("group_sizes", size, 1) for size in group_sizes]
-    tau, rng = (
-        check.check_real("tau", tau, 0, 0.99),
-        check.check_generator(random_state),
-    )
+    tau = check.check_real("tau", tau, 0, 0.99)
+    rng = check.check_generator(random_state)
     check.check_option("monotone", monotone, (True, False))
     blocks, turns = [], cycle(_TURNS)
     for size, family in zip(sizes, cycle(_FAMILIES)):

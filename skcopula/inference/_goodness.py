@@ -115,10 +115,8 @@ def gof_test(
     options = n_resamples, random_state, n_jobs, verbose
     if method == "multiplier":
         multiplier = multiplier_of(rows, estimate, statistic)
-        observed, replicates = (
-            multiplier.reduce(multiplier.gaps),
-            resample(multiplier, *options),
-        )
+        observed = multiplier.reduce(multiplier.gaps)
+        replicates = resample(multiplier, *options)
     else:
         measure = STATISTICS.get(statistic, partial(chi_square, bins=bins))
         observed = measure(rows, estimate.law)

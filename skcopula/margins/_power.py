@@ -81,10 +81,8 @@ class PowerMargin(JohnsonMargin):
 
     def _constants(self) -> tuple[float, float, float]:
         """Return the power, the origin's angle, and the map's slope there."""
-        power, angle = (
-            max(float(self.shapes[1]), 1e-9),
-            float(np.arcsinh(1 / self.softness)),
-        )
+        power = max(float(self.shapes[1]), 1e-9)
+        angle = float(np.arcsinh(1 / self.softness))
         return (
             power,
             angle,

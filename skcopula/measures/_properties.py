@@ -40,10 +40,8 @@ def _points(dim: int) -> Floats:
 def _order(one: Subject, other: Subject, tolerance: float | None) -> int:
     """Return 0 if equal, 1 if ``one`` is below, 2 if above, and 3 if they cross."""
     points = _points(one.dim)
-    gaps, least = (
-        cdf_of(one, points) - cdf_of(other, points),
-        _tolerance(tolerance, one, other),
-    )
+    gaps = cdf_of(one, points) - cdf_of(other, points)
+    least = _tolerance(tolerance, one, other)
     return int(gaps.min() < -least) + 2 * int(gaps.max() > least)
 
 

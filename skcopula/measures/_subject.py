@@ -64,9 +64,8 @@ class Sample:
         order = min(self.n_rows, self.finest_grid)
         starts, ends = ((order * side).round(9).T for side in (self.starts, self.ends))
         cells = np.floor(starts)
-        if np.all(
-            ends <= cells + 1
-        ):  # no row straddles cells, as without ties at m = n
+        # Without ties and at m = n, for one, no row straddles cells.
+        if np.all(ends <= cells + 1):
             codes = (order * cells[0] + cells[1]).astype(np.intp)
             masses = np.bincount(codes, minlength=order**2).reshape(order, order)
         else:

@@ -5,12 +5,14 @@ what is shown and draws it on ``ax``; the result keeps those numbers, and has ``
 ``figure_``, and ``plot`` to draw them again. Nothing is shown or styled globally.
 """
 
-from skcopula.plot._clusters import ClusterDisplay, DendrogramDisplay, SelectionDisplay
+from skcopula.plot._clusters import ClusterDisplay
 from skcopula.plot._copula import CopulaDisplay
+from skcopula.plot._dendrogram import DendrogramDisplay
 from skcopula.plot._dependence import DependenceDisplay, PairsDisplay
 from skcopula.plot._diagnostics import FitDisplay, ProfileDisplay
 from skcopula.plot._functions import GeneratorDisplay, PickandsDisplay, SectionDisplay
 from skcopula.plot._losses import LossDisplay
+from skcopula.plot._selection import SelectionDisplay
 
 __all__ = [
     "ClusterDisplay",

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+from sklearn.utils.validation import check_is_fitted
+
 from skcopula._typing import Floats
 
 # Okabe and Ito's colours, which stay apart under every kind of colour blindness.
@@ -117,3 +119,11 @@ class CurveDisplay(Display):
                 ax.plot(*curve, label=label, color=GREY, linestyle=line, linewidth=1)
         ax.set(xlabel=self.xlabel, ylabel=self.ylabel)
         ax.legend(fontsize="small", framealpha=0.9)
+
+
+def check_fitted(estimator: Any, *kinds: type) -> None:
+    """Refuse anything but a fitted estimator of these classes."""
+    if not isinstance(estimator, kinds):
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        raise ValueError(f"estimator must be a fitted {wanted}; got {estimator!r}.")
+    check_is_fitted(estimator)

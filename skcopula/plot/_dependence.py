@@ -87,15 +87,11 @@ class DependenceDisplay(Display):
         -------
         DependenceDisplay
         """
-        table, names = (
-            check.check_numbers(X, ensure_min_samples=2),
-            check.column_names(X),
-        )
+        table = check.check_numbers(X, ensure_min_samples=2)
+        names = check.column_names(X)
         positions = locate_pair(columns, table.shape[1], names)
-        values, labels = (
-            table[:, positions],
-            [labels_of(names, table.shape[1])[j] for j in positions],
-        )
+        values = table[:, positions]
+        labels = [labels_of(names, table.shape[1])[j] for j in positions]
         check.check_variation(values, labels)
         curves = {}
         if np.size(quantiles):

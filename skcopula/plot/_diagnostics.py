@@ -121,11 +121,9 @@ class FitDisplay(CurveDisplay):
         pair = Pair.of(estimator, columns, X)
         values = pair.values_of(X)
         check.check_variation(values, pair.labels)
-        sample, name, of = (
-            Sample.of(values),
-            name_of(estimator),
-            " of " + " and ".join(pair.labels),
-        )
+        sample = Sample.of(values)
+        name = name_of(estimator)
+        of = " of " + " and ".join(pair.labels)
         if kind in levels:
             even = np.arange(1, len(values) + 1) / (len(values) + 1)
             curves = {name: (even, np.sort(_uniform_levels(kind, pair.law, sample)))}

@@ -63,10 +63,8 @@ class LossDisplay(Display):
         -------
         LossDisplay
         """
-        amounts, level = (
-            exposures_for(estimator, exposures),
-            check_level(level, n_samples),
-        )
+        amounts = exposures_for(estimator, exposures)
+        level = check_level(level, n_samples)
         check_tails(
             estimator, np.flatnonzero(amounts).tolist(), "the expected shortfall"
         )
@@ -74,10 +72,8 @@ class LossDisplay(Display):
             batches_of(estimator, n_samples, True, random_state), amounts
         )
         shortfall = losses.expected_shortfall(level)
-        low, high = (
-            losses.quantile(0.001),
-            max(losses.quantile(1 - (1 - level) / 10), shortfall),
-        )
+        low = losses.quantile(0.001)
+        high = max(losses.quantile(1 - (1 - level) / 10), shortfall)
         edges = np.linspace(low, high + 0.05 * (high - low), 101)
         shares = [
             np.histogram(batch, edges, weights=losses.weights)[0]

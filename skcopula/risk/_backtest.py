@@ -174,10 +174,8 @@ def backtest(
     """
     if isinstance(model, str) or not hasattr(model, "fit"):
         check.check_option("model, if not an estimator,", model, list(_REFERENCES))
-    returns, level = (
-        check.check_numbers(X),
-        check_level(level, None if isinstance(model, str) else n_samples),
-    )
+    returns = check.check_numbers(X)
+    level = check_level(level, None if isinstance(model, str) else n_samples)
     amounts = check_exposures(exposures, returns.shape[1], check.column_names(X))
     window = check.check_integer("window", window, 2)
     refit_every = check.check_integer("refit_every", refit_every, 1)

@@ -49,10 +49,8 @@ class DeltaSimilarity:
         return reduce(np.multiply, (self._factor(column, rows) for column in group))
 
     def _factor(self, column: int, rows: slice) -> Floats:
-        mine, theirs = (
-            self._heights[column, rows, None],
-            self._heights[column, rows.start :],
-        )
+        mine = self._heights[column, rows, None]
+        theirs = self._heights[column, rows.start :]
         factor = np.minimum(mine, theirs)
         if self._tied[column]:
             factor -= (mine == theirs) * self._spans[column, rows, None] / 6

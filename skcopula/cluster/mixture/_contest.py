@@ -100,10 +100,8 @@ class Contest:
         self, independent: Scored, equal: Scored, gaussian: Scored
     ) -> list[Scored]:
         """Return the best three, unless equal correlations already fit badly."""
-        dim, gain = (
-            len(self._margins),
-            max(self._merit(gaussian) - self._merit(independent), 0.0),
-        )
+        dim = len(self._margins)
+        gain = max(self._merit(gaussian) - self._merit(independent), 0.0)
         sign = np.sign(equal.model.copula.attributes["corr_"][0, 1])
         if self._merit(gaussian) - self._merit(equal) > 0.2 * gain + self._price or (
             sign <= 0 and dim > 2

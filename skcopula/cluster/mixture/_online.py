@@ -33,10 +33,8 @@ def _past_of(mixture: Any) -> Stream:
     rows = np.vstack(
         [c.sample(max(round(share * size), 1), rng, qmc=True) for c, share in parts]
     )
-    weights, score = (
-        np.full(len(rows), mixture._n_rows / len(rows)),
-        mixture.log_likelihood_trace_[-1],
-    )
+    weights = np.full(len(rows), mixture._n_rows / len(rows))
+    score = mixture.log_likelihood_trace_[-1]
     return Stream(
         rows, weights, mixture._n_rows, float(score), int(rng.integers(2**63))
     )
@@ -72,19 +70,16 @@ def _search_again(
 def _take_in(mixture: Any, chunk: Floats, weights: Floats, names: Any) -> None:
     """Update a mixture, which may be unfitted, with valid rows of positive weight."""
     if not hasattr(mixture, "components_"):
-        rng, known = (
-            check.check_generator(mixture.random_state),
-            np.full(len(chunk), UNKNOWN),
-        )
+        rng = check.check_generator(mixture.random_state)
+        known = np.full(len(chunk), UNKNOWN)
         X, searched_at = chunk, weights.sum()
         mixture._search(X, weights, known, names, mixture.init, rng)
     else:
         past = _past_of(mixture)
         rng, searched_at = np.random.default_rng(past.seed), past.searched_at
         log_densities = logsumexp(mixture._log_joint(chunk), axis=0)
-        has_woken = (
-            abs(chunk - mixture._constants) > 0
-        ).any()  # a constant column varies
+        # A column that was constant so far may have begun to vary.
+        has_woken = (abs(chunk - mixture._constants) > 0).any()
         is_due = (
             has_woken
             or past.is_outgrown(weights.sum())

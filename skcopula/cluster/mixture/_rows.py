@@ -33,10 +33,8 @@ class Rows:
         if (np.diff(X[order, 0]) == 0).any():
             order = np.lexsort((known, *X.T[::-1]))
         # A column at a time, no second copy of the table is ever held.
-        ordered, is_new = (
-            np.empty(X.shape, order="F"),
-            np.diff(known[order], prepend=-2) != 0,
-        )
+        ordered = np.empty(X.shape, order="F")
+        is_new = np.diff(known[order], prepend=-2) != 0
         for column, source in zip(ordered.T, X.T, strict=True):
             column[:] = source[order]
             is_new[1:] |= column[1:] != column[:-1]

@@ -91,10 +91,8 @@ class FrankLaw(ArchimedeanLaw):
         # For the smaller of v and 1 − v, the closed form keeps its digits. A negative θ
         # is a positive one with u reflected.
         sides = (given.lower[:, 0], given.upper[:, 0])[:: 1 if self.theta > 0 else -1]
-        size, log_odds = (
-            abs(self.theta),
-            special.log_ndtr(levels) - special.log_ndtr(-levels),
-        )
+        size = abs(self.theta)
+        log_odds = special.log_ndtr(levels) - special.log_ndtr(-levels)
         tails = [
             logspace.log_softplus(
                 log_exponential_cdf(np.log(size))

@@ -60,10 +60,8 @@ class ClaytonLikelihood(Likelihood):
         terms *= x
         spread = (terms.sum(axis=0) / base - first**2) @ weights
         log_base, mean, size = np.log(base) @ weights, -first @ weights, weights.sum()
-        ratios, power = (
-            [k / (1 + k * theta) for k in range(self.dim)],
-            self.dim + 1 / theta,
-        )
+        ratios = [k / (1 + k * theta) for k in range(self.dim)]
+        power = self.dim + 1 / theta
         return (
             size * sum(ratios)
             - (x @ weights).sum()
@@ -191,11 +189,9 @@ class JoeLikelihood(Likelihood):
         slope, bend = polynomial_slopes(
             joe_row(self.dim, theta), odds, first + pull, second + pull_twice
         )
-        log_gap, fall, size = (
-            np.log(gap) @ weights,
-            pull @ weights,
-            (self.dim - 1) * weights.sum(),
-        )
+        log_gap = np.log(gap) @ weights
+        fall = pull @ weights
+        size = (self.dim - 1) * weights.sum()
         power = 1 - 1 / theta
         return (
             slope @ weights

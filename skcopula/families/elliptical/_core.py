@@ -148,10 +148,8 @@ class EllipticalCopula(BaseCopula):
         if not check.is_auto(self.shrinkage):
             check.check_real("shrinkage", self.shrinkage, 0, 1, ', or "auto"')
         self._given_correlation(dim)
-        labels, names = (
-            check.column_names(self.corr),
-            vars(self).get("feature_names_in_"),
-        )
+        labels = check.column_names(self.corr)
+        names = vars(self).get("feature_names_in_")
         is_named = labels is not None and all(isinstance(a, str) for a in labels)
         if is_named and names is not None and labels != list(names):
             raise ValueError(

@@ -30,10 +30,8 @@ class StudentQuantiles:
         # ``unit`` is the 1 of 1 + t²/ν, in the units of each row.
         if self.is_shifted or df > 1000:
             self.scaled, self.shift = student.scaled_sinh(angles)
-            self.unit, log_coshes = (
-                np.exp(-2 * self.shift),
-                log_cosh(angles).sum(axis=1),
-            )
+            self.unit = np.exp(-2 * self.shift)
+            log_coshes = log_cosh(angles).sum(axis=1)
         else:
             self.scaled, log_coshes = student.sinh_and_log_cosh(angles)
             self.shift, self.unit = (

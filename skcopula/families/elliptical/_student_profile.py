@@ -89,12 +89,10 @@ class Profile:
                 if not matrices.is_nearly_singular(leap):
                     leap_value, leap_scatter = self._evaluate(leap, quantiles)
                     if leap_value > value:
-                        self.corr, value, scatter, gain = (
-                            leap,
-                            leap_value,
-                            leap_scatter,
-                            0.0,
-                        )
+                        self.corr = leap
+                        value = leap_value
+                        scatter = leap_scatter
+                        gain = 0.0
             last_gain = gain
         return value
 
@@ -106,11 +104,9 @@ class Profile:
         self, corr: Floats, quantiles: list[StudentQuantiles]
     ) -> tuple[float, Floats]:
         """Return the objective, and the scatter matrix of the next EM step."""
-        law, value, scatter = (
-            StudentLaw(corr, quantiles[0].df),
-            0.0,
-            np.zeros(corr.shape),
-        )
+        law = StudentLaw(corr, quantiles[0].df)
+        value = 0.0
+        scatter = np.zeros(corr.shape)
         for block, (_, weights) in zip(quantiles, self._blocks, strict=True):
             distances = law.distances(block)
             value += float(weights @ law.logpdf_at(block, distances))
