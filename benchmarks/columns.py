@@ -41,11 +41,11 @@ def measure(X: np.ndarray, groups: Any) -> list[float]:
     """Return both adjusted Rand indices, and the count that "auto" finds."""
     count = len(set(groups))
     models = (
-        CopulaAgglomeration(count).fit(X),
+        timed(CopulaAgglomeration(count).fit, X)[0],
         FeatureAgglomeration(count).fit(scale(X)),
     )
     indices = [adjusted_rand_score(groups, model.labels_) for model in models]
-    return [*indices, CopulaAgglomeration("auto").fit(X).n_clusters_]
+    return [*indices, timed(CopulaAgglomeration("auto").fit, X)[0].n_clusters_]
 
 
 def rows() -> Iterator[list[Any]]:

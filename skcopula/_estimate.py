@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skcopula._laws.core import CopulaLaw
 from skcopula._numerics.ranges import Range
 from skcopula._typing import Floats
+from skcopula._warnings import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ THOROUGH = Effort()
 def warn_of(cautions: Iterable[str]) -> None:
     """Raise a ``ConvergenceWarning`` for each caution, at the caller of ``fit``."""
     for caution in cautions:
-        warnings.warn(caution, ConvergenceWarning, stacklevel=4)
+        warn(caution, ConvergenceWarning)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import joblib
 from sklearn.utils.parallel import Parallel, delayed
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from skcopula._progress import silence, steps
 from skcopula._validation import check_jobs
@@ -14,6 +15,11 @@ from skcopula._validation import check_jobs
 
 def _quietly(task: Callable[[], Any]) -> Any:
     with silence():
+        return task()
+
+
+def _within(pools: ThreadpoolController, limit: int, task: Callable[[], Any]) -> Any:
+    with pools.limit(limits=limit):
         return task()
 
 
@@ -29,11 +35,9 @@ def run_tasks(
     ``threads`` is for tasks that share large arrays and spend their time in NumPy.
     """
     n_workers = min(joblib.effective_n_jobs(check_jobs(n_jobs)), len(tasks))
+    backend = joblib.parallel.get_active_backend()[0]
+    is_local = backend.__module__ == "joblib._parallel_backends"
     # A cluster reports no workers before its first task, and takes even a single one.
-    is_local = (
-        joblib.parallel.get_active_backend()[0].__module__
-        == "joblib._parallel_backends"
-    )
     if n_workers <= 1 and is_local:
         yield from steps(map(_quietly, tasks), name, len(tasks))
         return
@@ -42,7 +46,12 @@ def run_tasks(
     )
     # joblib divides the cores among its processes, but not among its threads.
     limit = max(joblib.cpu_count() // max(n_workers, 1), 1)
-    with threadpool_limits(limit) if is_local else nullcontext():
+    pools = ThreadpoolController()
+    if threads or (is_local and getattr(backend, "uses_threads", False)):
+        # BLAS has one limit for the process, but OpenMP has one for each thread.
+        openmp = pools.select(user_api="openmp")
+        tasks = [partial(_within, openmp, limit, task) for task in tasks]
+    with pools.limit(limits=limit) if is_local else nullcontext():
         yield from steps(
             parallel(delayed(_quietly)(task) for task in tasks), name, len(tasks)
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -11,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skcopula import _validation as check
 from skcopula._typing import Floats, Seed
+from skcopula._warnings import warn
 from skcopula.base import BaseCopula
 from skcopula.cluster.mixture._estimator import CopulaMixture
 from skcopula.joint import JointDistribution
@@ -108,11 +108,9 @@ def check_tails(model: Any, signs: Any, what: str, *, variance: bool = True) -> 
             if not np.isfinite(margin.mean()):
                 raise ValueError(f"{finding} mean, so {what} does not exist.")
             if variance and not np.isfinite(margin.std()):
-                warnings.warn(
+                warn(
                     f"{finding} variance, so simulation tends to understate {what}, by "
-                    "more than its standard error.",
-                    UserWarning,
-                    stacklevel=4,
+                    "more than its standard error."
                 )
 
 

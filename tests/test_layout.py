@@ -10,6 +10,7 @@ import skcopula
 LAYERS = [
     "_version",
     "_typing",
+    "_warnings",
     "_numerics",
     "_validation",
     "_results",

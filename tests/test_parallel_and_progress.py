@@ -59,15 +59,20 @@ def test_a_dask_cluster_gives_the_results_of_one_core():
             assert_allclose(ours, expected, rtol=1e-12)
 
 
-def blas_threads():
+def inner_threads():
     return max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
 
 
-@pytest.mark.parametrize("threads", [False, True])
-def test_workers_and_their_threads_fit_the_cores(threads):
-    with threadpoolctl.threadpool_limits(joblib.cpu_count()):
-        counts = list(run_tasks([blas_threads] * 4, 2, "test", threads=threads))
-        assert blas_threads() == joblib.cpu_count()
+@pytest.mark.parametrize(
+    ("backend", "threads"), [("loky", False), ("loky", True), ("threading", False)]
+)
+def test_workers_and_their_threads_fit_the_cores(backend, threads):
+    with (
+        threadpoolctl.threadpool_limits(joblib.cpu_count()),
+        joblib.parallel_config(backend=backend),
+    ):
+        counts = list(run_tasks([inner_threads] * 4, 2, "test", threads=threads))
+        assert inner_threads() == joblib.cpu_count()
     assert max(counts) <= max(joblib.cpu_count() // 2, 1)
 
 

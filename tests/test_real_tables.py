@@ -1,6 +1,7 @@
 """The same numbers give the same result, whatever holds them."""
 
 import functools
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 from sklearn.base import is_classifier, is_regressor
+from sklearn.pipeline import make_pipeline
 
 import skcopula as sk
 from skcopula import inference, measures, risk
@@ -173,8 +175,16 @@ def test_few_distinct_values_draw_a_warning(kind):
         table = table[["b"]]
     with pytest.warns(
         UserWarning, match=r"5 in column '(b|series)'\. .*continuous\. \w+"
-    ):
+    ) as caught:
         fitted(kind, table)
+    assert {Path(w.filename).parent for w in caught} == {Path(__file__).parent}
+
+
+def test_a_warning_names_the_line_that_fits_a_pipeline():
+    pipeline = make_pipeline(sk.CopulaAgglomeration(2), sk.GaussianCopula())
+    with pytest.warns(UserWarning, match="few distinct values") as caught:
+        pipeline.fit(NUMBERS // 60)
+    assert {w.filename for w in caught} == {__file__}
 
 
 def test_a_correlation_frame_must_match_the_columns():

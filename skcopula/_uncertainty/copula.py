@@ -1,6 +1,5 @@
 """Standard errors of a copula that was fitted by itself."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ from skcopula._resampling import redraw
 from skcopula._typing import Floats
 from skcopula._uncertainty import sandwich
 from skcopula._uncertainty.report import ErrorRequest, StandardErrors
+from skcopula._warnings import warn
 from skcopula.margins._empirical import learn_margins
 
 # A replicate this close to its optimum is far closer than its own sampling error.
@@ -41,11 +41,9 @@ def _warn_of_ties(training: Training) -> None:
         largest = tally(levels, training.weights)[1].max()
         share = largest / training.weights.sum()
         if share > _MOST_TIED and largest > 5 * training.weights.max():
-            warnings.warn(
+            warn(
                 f"{share:.0%} of the rows of column {column} are tied at one value. That "
-                "biases the fit, so the intervals cover the truth less often than stated.",
-                UserWarning,
-                stacklevel=5,
+                "biases the fit, so the intervals cover the truth less often than stated."
             )
             return
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +18,7 @@ from skcopula._resampling import Replicate, resample
 from skcopula._results import ResultTable, show
 from skcopula._scoring import information_criterion
 from skcopula._typing import Floats, Seed
+from skcopula._warnings import warn
 
 
 class StandardErrors(ResultTable):
@@ -103,12 +103,10 @@ class ErrorRequest:
         ).reshape(self.n_resamples, -1)
         below = (np.sign(values - draws).mean(axis=0) + 1) / 2
         if self.n_resamples >= 50 and (abs(below - 0.5) > 0.47).any():
-            warnings.warn(
+            warn(
                 "Nearly all bootstrap replicates lie on one side of the estimate, so the "
                 "interval cannot be trusted. A statistic that repeated rows disturb, such "
-                "as relative entropy, does that.",
-                UserWarning,
-                stacklevel=3,
+                "as relative entropy, does that."
             )
         bias = special.ndtri(np.clip(below, 0.1, 0.9))
         tails = special.ndtri((1 + self.confidence_level * np.array([-1, 1])) / 2)

@@ -2,7 +2,6 @@
 
 import numbers
 import os
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from skcopula._typing import Floats, Mask
 from skcopula._validation.parameters import is_number
+from skcopula._warnings import warn
 
 # The fewest matrices of all pairs of columns that a fit holds at once.
 _MATRICES = 3
@@ -126,7 +126,7 @@ def check_variation(
                 f"{finding}, so there is nothing to estimate. Drop such columns, "
                 "for example with VarianceThreshold."
             )
-        warnings.warn(f"{finding}. {consequence}", UserWarning, stacklevel=4)
+        warn(f"{finding}. {consequence}")
     return constant
 
 
@@ -144,9 +144,7 @@ def warn_of_few_values(
             found.append(f"{count} in {name_column(column, names)}")
     if found:
         more = f" and {len(found) - 5} more columns" if len(found) > 5 else ""
-        warnings.warn(
+        warn(
             f"Found few distinct values: {', '.join(found[:5])}{more}. Every column is "
-            f"treated as continuous. {consequence}",
-            UserWarning,
-            stacklevel=4,
+            f"treated as continuous. {consequence}"
         )

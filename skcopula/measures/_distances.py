@@ -175,8 +175,8 @@ def distance(obj: Any, other: Any = None, *, p: float = 2) -> float:
 def schweizer_wolff(obj: Any) -> float:
     """Return Schweizer and Wolff's σ = 12∫|C − Π|, which is 0 only for independence.
 
-    σ is at least the size of Spearman's ρ, with equality unless C crosses Π. For d columns the integral is divided by
-    its value at M.
+    σ is at least the size of Spearman's ρ, with equality unless C crosses Π. For d
+    columns the integral is divided by its value at M.
 
     Parameters
     ----------

@@ -16,6 +16,7 @@ from skcopula import _validation as check
 from skcopula._parallel import run_tasks
 from skcopula._progress import reporting
 from skcopula._typing import Floats, Mask, Seed, Table
+from skcopula._warnings import warn
 from skcopula.inference._ranked import HypothesisResult
 from skcopula.risk._losses import (
     check_exposures,
@@ -197,10 +198,9 @@ def backtest(
     with reporting("backtest", verbose):
         results = list(run_tasks(tasks, n_jobs, "window"))
     if cautions := [messages[0] for _, messages in results if messages]:
-        warnings.warn(
+        warn(
             f"The fit warned in {len(cautions)} of {len(ends)} windows, first: {cautions[0]}",
             ConvergenceWarning,
-            stacklevel=2,
         )
     losses = -returns[window:] @ amounts
     forecasts = np.repeat([value for value, _ in results], refit_every)[: len(losses)]

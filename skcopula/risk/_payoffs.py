@@ -1,6 +1,5 @@
 """Expected payoffs, with options on the minimum, the maximum and the spread."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from skcopula import _validation as check
 from skcopula._simulation import Approximation, expectation
 from skcopula._typing import Floats, Seed
+from skcopula._warnings import warn
 
 # With more of a mean than this in one draw, the batches' spread is no guide to its error.
 _LARGEST_SHARE = 0.03
@@ -106,11 +106,9 @@ def expected_payoff(
         raise ValueError(f"payoff must be a function of the rows; got {payoff!r}.")
     mean, share = expectation(model, payoff, n_samples, method == "qmc", random_state)
     if share > max(_LARGEST_SHARE, 10 / n_samples):
-        warnings.warn(
+        warn(
             "The expected payoff rests on few draws or none, so it and its standard error "
             "are unreliable. Either the payoff is rare, and needs more n_samples, or its "
-            "tail is so heavy that it may have no mean.",
-            UserWarning,
-            stacklevel=2,
+            "tail is so heavy that it may have no mean."
         )
     return mean
