@@ -74,7 +74,7 @@ def rows() -> Iterator[list[str]]:
             name = f"{type(truth).__name__}, {margins}, d={dim}"
             yield from fit_and_score(name, type(truth)(margins=margins), tables)
     tables = [gaussian_clusters(n)[0] for n in SIZES]
-    yield growth("for scale: numpy.argsort, d=10", partial(np.argsort, axis=0), tables)
+    yield growth("for scale: numpy.sort, d=10", partial(np.sort, axis=0), tables)
     yield from fit_and_score(
         "JointDistribution, normal, d=10", sk.JointDistribution(margins="norm"), tables
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skcopula._estimate import THOROUGH, Effort, Estimate
-from skcopula._numerics.blocks import map_blocks, row_blocks
+from skcopula._numerics.blocks import column_major, map_blocks, row_blocks
 from skcopula._numerics.points import ScorePoints, UnitPoints
 from skcopula._numerics.solvers import bfgs_update
 from skcopula._typing import Floats
@@ -20,9 +20,10 @@ def evaluate_margins(
     margins: Sequence[Margin], X: Floats
 ) -> tuple[ScorePoints, Floats]:
     """Return the rows as points of the unit cube, and their summed log-densities."""
-    scores, total = np.empty(X.shape, order="F"), np.zeros(len(X))
+    # Strided columns of a long table would each read all of it from memory.
+    scores, total = column_major(X), np.zeros(len(X))
     for column, margin in enumerate(margins):
-        scores[:, column], log_density = margin._evaluate(X[:, column])
+        scores[:, column], log_density = margin._evaluate(scores[:, column])
         # An impossible value decides its row, even beside an infinite density.
         total += np.where(total == -np.inf, 0.0, np.minimum(log_density, 1e300))
     return ScorePoints(scores), np.where(total > 1e299, np.inf, total)

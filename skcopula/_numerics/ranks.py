@@ -7,15 +7,14 @@ from scipy import sparse, stats
 
 from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.dominance import weight_before_and_below
+from skcopula._numerics.sorting import sort_with_order
 from skcopula._typing import Floats, Integers
 
 
 def tally(values: Floats, weights: Floats) -> tuple[Floats, Floats, Integers]:
     """Return the sorted distinct values, their total weights and each row's index."""
-    # A strided column misses the cache when it is sorted.
-    values = np.ascontiguousarray(values)
-    order = values.argsort()
-    ordered, index = values[order], np.empty(len(values), dtype=np.intp)
+    ordered, order = sort_with_order(values)
+    index = np.empty(len(values), dtype=np.intp)
     is_new = np.append(True, ordered[1:] != ordered[:-1])[: len(values)]
     if is_new.all():
         index[order] = np.arange(len(values))
@@ -30,8 +29,8 @@ def merge_order(X: Floats, weights: Floats) -> tuple[Integers, Floats]:
     A search on these takes the same path, to the last digit, whatever the order of the
     rows and whether they were repeated or weighted.
     """
-    order = X[:, 0].argsort()
-    if (np.diff(X[order, 0]) > 0).all():
+    ordered, order = sort_with_order(X[:, 0])
+    if (ordered[1:] > ordered[:-1]).all():
         return order, weights[order]
     order = np.lexsort(X.T[::-1])
     firsts = np.flatnonzero(np.append(True, np.diff(X[order], axis=0).any(axis=1)))

@@ -43,6 +43,6 @@ class Tabulated:
         held = x if is_inside else np.clip(x, self._low, self._high)
         result = evaluate_pieces(self._coefficients, (held - self._low) * self._density)
         if not is_inside:
-            beyond = held != x
-            result[beyond] = self._function(x[beyond])
+            beyond = np.flatnonzero(held != x)
+            result.put(beyond, self._function(x.take(beyond)))
         return result

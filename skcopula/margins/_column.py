@@ -116,14 +116,20 @@ def _resolution(values: Floats, counts: Floats) -> float:
     column's spread.
     """
     gaps = np.diff(values)
-    gap = float(np.median(gaps))
+    resolution = float(np.quantile(gaps, 0.1))
     top = int(counts.argmax())
     neighbours = counts[[i for i in (top - 1, top + 1) if 0 <= i < len(counts)]]
-    spread = np.ptp(np.quantile(values, [0.25, 0.75])) / 1.35
-    excess = counts[top] - neighbours.max()
-    spike = min(gap * excess / neighbours.max(), spread * excess / counts.sum())
-    # Values that differ only by rounding error are tied in all but name.
-    return float(max(np.quantile(gaps, 0.1), spike, 1e-13 * np.median(abs(values))))
+    if excess := counts[top] - neighbours.max():
+        spread = np.ptp(np.quantile(values, [0.25, 0.75])) / 1.35
+        spike = min(
+            np.median(gaps) * excess / neighbours.max(), spread * excess / counts.sum()
+        )
+        resolution = max(resolution, float(spike))
+    # Values that differ only by rounding error are tied in all but name. The ends of the
+    # column rule that out far more cheaply than its median.
+    if resolution < 1e-13 * max(-values[0], values[-1]):
+        resolution = max(resolution, 1e-13 * float(np.median(abs(values))))
+    return resolution
 
 
 def mean_and_deviation(x: Floats, weights: Floats) -> tuple[float, float]:

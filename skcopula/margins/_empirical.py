@@ -8,6 +8,7 @@ import numpy as np
 
 from skcopula._numerics.blocks import column_major
 from skcopula._numerics.ranks import tally
+from skcopula._numerics.sorting import sort_with_order
 from skcopula._typing import Floats
 
 # Where a tied value sits between its lowest and its highest rank.
@@ -18,9 +19,9 @@ def _interpolate(x: Floats, knots: Floats, values: Floats) -> Floats:
     """Do as ``np.interp``. Sorted queries walk through long tables instead of jumping."""
     if min(len(knots), x.size) < 2000:
         return np.interp(x, knots, values)
-    x = np.ascontiguousarray(x)
-    order, result = x.argsort(), np.empty(len(x))
-    result[order] = np.interp(x[order], knots, values)
+    ordered, order = sort_with_order(x)
+    result = np.empty(len(x))
+    result[order] = np.interp(ordered, knots, values)
     return result
 
 

@@ -9,6 +9,7 @@ import skcopula as sk
 from skcopula._laws.core import CopulaLaw
 from skcopula._numerics import student
 from skcopula._numerics.points import ScorePoints, UniformPoints
+from skcopula._numerics.sorting import sort_with_order
 from skcopula.families.elliptical._gaussian import _normal_cdf
 
 CLASSIC = [sk.ClaytonCopula, sk.GumbelCopula, sk.FrankCopula, sk.JoeCopula]
@@ -129,3 +130,22 @@ def test_blocks_change_nothing():
     best = fitted.corr_[0, 1], fitted.df_
     for move in ([1e-4, 0], [-1e-4, 0], [0, 2e-3], [0, -2e-3]):
         assert sk.StudentCopula(*np.add(best, move)).score(U) < fitted.score(U)
+
+
+@pytest.mark.parametrize("n", [100, 8191, 8192, 8193, 100_000])
+def test_sorting_with_packed_positions(n):
+    rng = np.random.default_rng(n)
+    noise = rng.normal(size=n)
+    extremes = [-np.inf, -1.7e308, -5e-324, -0.0, 0.0, 5e-324, 1e-323, 1.7e308, np.inf]
+    for values in [
+        noise,
+        noise.round(1),
+        noise.repeat(2)[::-2],
+        np.sign(noise) * (1 + 2.0**-52 * rng.integers(3 * n, size=n)),
+        rng.choice(extremes, n),
+        rng.integers(-50, 50, n),
+    ]:
+        ordered, order = sort_with_order(values)
+        assert_array_equal(ordered, np.sort(values))
+        assert_array_equal(ordered, values[order])
+        assert_array_equal(np.sort(order), np.arange(n))

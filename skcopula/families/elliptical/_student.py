@@ -22,6 +22,8 @@ from skcopula.families.elliptical._student_profile import SEARCHED_DF, Profile
 
 # A large table is started from the fit to about this many of its rows.
 _PILOT_ROWS = 8192
+# A start from a smaller share is too rough; the pilot then has a pilot of its own.
+_LONGEST_STRIDE = 12
 
 
 class StudentCopula(EllipticalCopula):
@@ -106,7 +108,7 @@ class StudentCopula(EllipticalCopula):
         self, points: UnitPoints, weights: Floats, effort: Effort
     ) -> Estimate:
         dim, measured = points.shape[1], None
-        stride = len(weights) // max(_PILOT_ROWS, 50 * dim)
+        stride = min(len(weights) // max(_PILOT_ROWS, 50 * dim), _LONGEST_STRIDE)
         if stride > 3 and not effort.start and self.method == "mle":
             pilot = slice(None, None, stride)
             rough = Effort(tolerance=max(effort.tolerance, 1e-7))
