@@ -59,6 +59,7 @@ FINDINGS = {
 @pytest.mark.parametrize(
     "script", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.stem
 )
+@pytest.mark.slow
 def test_example(script, capsys, monkeypatch):
     monkeypatch.setattr("sys.argv", [str(script)])
     runpy.run_path(script, run_name="__main__")

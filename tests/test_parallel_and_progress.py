@@ -38,6 +38,7 @@ def all_kinds_of_work():
     ]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_results_of_one_core():
     distributed = pytest.importorskip("distributed")
     alone = all_kinds_of_work()

@@ -151,6 +151,7 @@ def test_coverage_tests_against_their_tables():
     assert risk.christoffersen_test(np.zeros(9)).pvalue == 1
 
 
+@pytest.mark.slow
 def test_backtest_sees_only_the_past():
     X = normal_model(2).sample(330, 0)
     options = {"window": 200, "refit_every": 50, **FEW}

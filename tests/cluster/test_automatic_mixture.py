@@ -77,6 +77,7 @@ def test_a_correlation_structure_is_chosen():
 
 
 @pytest.mark.parametrize("shared", [True, "auto"])
+@pytest.mark.slow
 def test_clusters_that_differ_only_in_their_tails(shared):
     margins = [stats.gamma(3), stats.lognorm(0.5), stats.norm()]
     truth = [
@@ -140,6 +141,7 @@ def test_every_finite_row_has_a_finite_score(copula):
 
 @pytest.mark.parametrize("criterion", ["bic", "icl"])
 @pytest.mark.parametrize("n_components", ["auto", range(2, 6)])
+@pytest.mark.slow
 def test_number_of_components(n_components, criterion):
     X, _ = draw([normal(centre, 0.3) for centre in ([0, 0], [6, 0], [0, 6])], 100)
     X = np.exp(X / 3)
@@ -253,6 +255,7 @@ def test_merge_and_split_escapes_a_local_optimum():
         ("vertebral", 0.4),
     ],
 )
+@pytest.mark.slow
 def test_real_clusters(real_data, name, least):
     X = real_data(f"cluster/{name}")
     y = X.pop("label")
@@ -265,6 +268,7 @@ def test_real_clusters(real_data, name, least):
     "name", ["cluster/olive", "cluster/wdbc4", "dependence/danish_fire"]
 )
 @pytest.mark.filterwarnings("ignore:Component . holds almost only one value")
+@pytest.mark.slow
 def test_no_component_collapses_onto_a_spike(real_data, name):
     X = real_data(name).drop(columns=["label", "Date"], errors="ignore")
     mixture = CopulaMixture(3, random_state=0).fit(X)
@@ -333,6 +337,7 @@ def test_starts_ignore_a_column_that_is_constant_in_the_part_being_split():
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.filterwarnings("ignore:Found few distinct values")
+@pytest.mark.slow
 def test_heavy_weights_on_fewer_rows_than_columns(seed):
     rng = np.random.default_rng(seed)
     X, weights = rng.normal(size=(4, 12)), 100 * rng.exponential(size=4)

@@ -112,6 +112,7 @@ def test_three_normals_are_recovered_in_ten_iterations():
     ids=lambda value: "set" if isinstance(value, set | list) else repr(value),
 )
 @pytest.mark.parametrize("init", ["random", "kmeans"])
+@pytest.mark.slow
 def test_likelihood_never_falls(copula, margins, init):
     mixture = CopulaMixture(
         copula=copula, margins=margins, init=init, tol=0, max_iter=12, random_state=0

@@ -116,6 +116,7 @@ def test_density_is_the_derivative_of_the_cdf(copula):
         )
     ),
 )
+@pytest.mark.slow
 def test_density_in_many_dimensions(copula):
     points = copula.rvs(2, random_state=1)
     points[1, :2] = TINY, 1 - TINY
@@ -133,6 +134,7 @@ def test_cdf_of_two_columns(copula):
 
 
 @pytest.mark.parametrize("copula", EVERY + EXTREME + members([0.5, 0.99], (6,)))
+@pytest.mark.slow
 def test_sampler_follows_the_cdf(copula):
     n = 20_000
     draws = copula.rvs(n, random_state=3)
@@ -150,6 +152,7 @@ def test_sampler_follows_the_cdf(copula):
 
 
 @pytest.mark.parametrize("copula", pairs(EVERY + members([0.9])))
+@pytest.mark.slow
 def test_rank_correlations_match_draws(copula):
     draws = copula.rvs(2**12, random_state=2, qmc=True).T
     assert copula.kendall_tau() == pytest.approx(stats.kendalltau(*draws)[0], abs=0.004)
@@ -224,6 +227,7 @@ def test_conditional_draws_rebuild_the_copula(copula):
 
 
 @pytest.mark.parametrize("copula", EVERY)
+@pytest.mark.slow
 def test_boxes_sections_and_the_kendall_distribution(copula):
     dim, draws = dim_of(copula), copula.rvs(2**11, random_state=13, qmc=True)
     lower = np.array([[0.2, 0.3, 0.1, 0.15, 0.05], [0.5, 0, 0.4, 0.1, 0]])[:, :dim]
