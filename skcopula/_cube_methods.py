@@ -105,11 +105,15 @@ class CubeMethods(ABC):
         self,
         function: Callable[[CopulaLaw, Floats], Floats],
         U: Table,
-        last: int = -1,
+        last: int | str = -1,
     ) -> Floats:
         """Validate points and apply ``function``, with column ``last`` moved last."""
         values, single = self._check_cube(U)
         law = self._law(values.shape[1])
+        if isinstance(last, str):
+            last = check.locate_column(
+                "column", last, law.dim, check.fitted_labels(self)
+            )
         if check.check_integer("column", last, -law.dim) >= law.dim:
             raise ValueError(f"column must be below {law.dim}; got {last}.")
         if last != -1:
@@ -273,14 +277,14 @@ class CubeMethods(ABC):
         values = closed_cube.kendall_distribution(self._law(), levels.ravel())
         return values.reshape(levels.shape)[()]
 
-    def conditional_cdf(self, U: Table, *, column: int = -1) -> Floats:
+    def conditional_cdf(self, U: Table, *, column: int | str = -1) -> Floats:
         """Return the distribution function of one column, given all the others.
 
         Parameters
         ----------
         U : array-like of shape (n_points, dim) or (dim,)
             Points of the unit cube.
-        column : int, default=-1
+        column : int or str, default=-1
             The column whose distribution is wanted. For two columns the default
             gives P(V ≤ v | U = u).
 
@@ -290,14 +294,14 @@ class CubeMethods(ABC):
         """
         return self._on_cube(closed_cube.conditional_cdf, U, column)
 
-    def conditional_ppf(self, U: Table, *, column: int = -1) -> Floats:
+    def conditional_ppf(self, U: Table, *, column: int | str = -1) -> Floats:
         """Return a quantile of one column, given all the others.
 
         Parameters
         ----------
         U : array-like of shape (n_points, dim) or (dim,)
             The given values, with the quantile's level in place of ``column``.
-        column : int, default=-1
+        column : int or str, default=-1
             The column whose quantile is wanted.
 
         Returns

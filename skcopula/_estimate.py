@@ -27,7 +27,8 @@ def require_training(training: Training | None) -> Training:
     if training is None:
         raise ValueError(
             "This model was fitted as a part of another, so it has no errors of its own. "
-            "Ask the whole model, or use inference.bootstrap."
+            "For a JointDistribution, ask that. For another model of independent rows, "
+            "give it to inference.bootstrap as the estimator."
         )
     return training
 

@@ -4,6 +4,7 @@ After adding to the API, rewrite that file with ``python -m tests.test_public_ap
 """
 
 import inspect
+import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -38,6 +39,14 @@ def own_methods(kind):
             yield name + signature_of(member)
 
 
+def documented_attributes(kind):
+    section = re.search(
+        r"^Attributes\n-+\n(.*?)(?=^\w+\n---|\Z)", inspect.getdoc(kind), re.M | re.S
+    )
+    listed = re.findall(r"^(\w[\w, ]*?)(?: :.*)?$", section[1] if section else "", re.M)
+    return sorted({name for names in listed for name in names.split(", ")})
+
+
 def describe():
     lines = [name + signature_of(member) for name, member in exported()]
     owners = defaultdict(list)
@@ -49,6 +58,9 @@ def describe():
         if copulas <= set(names):
             names = ["<every copula>", *(n for n in names if n not in copulas)]
         lines += [f"{name}.{method}" for name in names]
+    for name, member in exported():
+        if inspect.isclass(member) and (attributes := documented_attributes(member)):
+            lines.append(f"{name} has {', '.join(attributes)}")
     return lines
 
 

@@ -238,3 +238,55 @@ def test_grids_and_shocks_are_never_laid_out(copula):
     fitted = copula.fit(WIDE)  # 1000⁴⁰ cells, or 2⁴⁰ possible shocks
     assert fitted.cdf(np.ones(40)) == pytest.approx(1)
     assert fitted.sample(3, 0).shape == (3, 40)
+
+
+def test_a_labelled_point_is_read_by_its_labels():
+    table = frame(NUMBERS)
+    joint = sk.JointDistribution(margins="norm").fit(table)
+    copula = sk.GaussianCopula().fit(table)
+    for model, point in [(joint, [20, 90, 200]), (copula, [0.1, 0.5, 0.8])]:
+        series = pd.Series(point, NAMES)[::-1]
+        methods = [model.cdf, model.sf, model.logpdf]
+        for method in [*methods, functools.partial(model.box_probability, [0, 0, 0])]:
+            assert method(series) == method(series.to_dict()) == method(point)
+            assert method(pd.Series(point)) == method(point)
+            with pytest.raises(ValueError, match="key 'z', which is not a column"):
+                method(series.rename({"a": "z"}))
+            with pytest.raises(ValueError, match="one number for column 'b'"):
+                method(series.drop("b"))
+    assert_array_equal(
+        joint.sample(3, 0, given=pd.Series({"c": 9.0, "a": 5.0})),
+        joint.sample(3, 0, given={2: 9.0, 0: 5.0}),
+    )
+    assert copula.conditional_cdf(point, column="a") == copula.conditional_cdf(
+        point, column=0
+    )
+
+
+def test_covariates_may_be_a_frames_columns():
+    table = frame(NUMBERS)
+    by_index, by_list = (
+        sk.CovariateCopula(covariates=names).fit(table).coef_
+        for names in (table.columns[2:], ["c"])
+    )
+    assert_array_equal(by_index, by_list)
+
+
+def test_priors_labelled_in_another_order_are_refused():
+    classes = pd.Series(["x"] * 15 + ["y"] * 25)
+    shares = classes.value_counts(normalize=True)
+    model = sk.CopulaDiscriminantAnalysis(priors=shares, margins="norm")
+    with pytest.raises(ValueError, match=r"labelled \['y', 'x'\]"):
+        model.fit(NUMBERS, classes)
+    model.set_params(priors=shares.sort_index()).fit(NUMBERS, classes)
+    assert_allclose(model.priors_, [15 / 40, 25 / 40])
+
+
+@pytest.mark.parametrize("kind", DOORS)
+def test_a_column_that_is_half_zeros_draws_a_warning(kind):
+    table = frame(sk.GumbelCopula(2, dim=3).rvs(40, 0))
+    table.loc[20:, "b"] = 0.0
+    if kind is sk.CopulaMarkovChain:
+        table = table[["b"]]
+    with pytest.warns(UserWarning, match=r"50% of column '(b|series)' at 0\. "):
+        fitted(kind, table)

@@ -8,7 +8,6 @@ from sklearn.datasets import load_breast_cancer
 from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.utils import estimator_checks
 
 from skcopula import (
     ClaytonCopula,
@@ -24,6 +23,11 @@ from skcopula import (
 )
 from tests.discovery import ESTIMATORS, build, is_pairs_only, takes, with_tau
 from tests.two_columns import on_two_columns
+
+with pytest.MonkeyPatch.context() as patch:
+    # Without this, scikit-learn 1.6.0 cannot import its checks beside array-api-compat.
+    patch.setenv("SCIPY_ARRAY_API", "1")
+    from sklearn.utils import estimator_checks
 
 FAMILIES = [
     ClaytonCopula,
@@ -49,7 +53,7 @@ INSTANCES = [
 # The checks fit tiny tables of noise, on which fits rightly warn of bounds and ties.
 ON_NOISE = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.ConvergenceWarning",
-    "ignore:Found (a constant value|few distinct values)",
+    "ignore:Found (a constant value|few distinct values|many tied rows)",
 )
 
 

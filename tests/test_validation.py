@@ -142,7 +142,7 @@ def test_weights_that_sum_to_one_are_relative():
     [
         (
             sk.ClaytonCopula(-0.5),
-            "theta must be a finite number from 0 to inf.* 3 columns",
+            "theta must be a finite number of at least 0.* 3 columns",
         ),
         (sk.GumbelCopula(0.5), "theta"),
         (sk.FrankCopula(np.nan), "theta"),

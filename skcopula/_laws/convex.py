@@ -80,7 +80,8 @@ class ConvexLaw(CopulaLaw):
         """Whether it is known how likely each part makes the values of given columns."""
         if self.dim == 2:
             return self.has_uniform_margins
-        return self.has_density and self.marginal(np.arange(2)).has_density
+        pair = self.marginal(np.arange(2))
+        return self.has_density and pair.has_density and pair.has_uniform_margins
 
     def draw_given(
         self,

@@ -50,7 +50,8 @@ def tag_of(kind: type) -> str:
 
 
 def _own_descendants(base: type) -> Iterator[type]:
-    for kind in base.__subclasses__():
+    children: list[type] = base.__subclasses__()
+    for kind in children:
         if kind.__module__.startswith("skcopula."):
             yield kind
         yield from _own_descendants(kind)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from skcopula._numerics.ranks import tally
 from skcopula._typing import Floats, Mask
 from skcopula._validation.parameters import is_number
 from skcopula._warnings import warn
@@ -15,6 +16,8 @@ from skcopula._warnings import warn
 _MATRICES = 3
 _FEW_VALUES = 10
 _ROWS_PER_VALUE = 5
+# A value with this share of a column, and this many rows, is a heap.
+_HEAP_SHARE, _HEAP_ROWS = 1 / 3, 20
 
 
 def column_names(source: Any) -> Sequence[Any] | None:
@@ -133,18 +136,23 @@ def check_variation(
 def warn_of_few_values(
     X: Floats, weights: Floats, names: Sequence[Any] | None, consequence: str
 ) -> None:
-    """Warn of columns that are plainly discrete, and say what that does to the fit."""
-    first = np.sort(X[: 4 * _FEW_VALUES], axis=0)  # these rows clear most columns
-    suspects = np.flatnonzero((first[1:] != first[:-1]).sum(axis=0) < _FEW_VALUES)
-    found = []
-    for column in suspects.tolist():
-        count = len(np.unique(X[:, column]))
+    """Warn of columns that are plainly discrete or heaped, and say what that does."""
+    # Rows from all over the table clear most columns.
+    some = np.sort(X[:: max(len(X) // 64, 1)], axis=0)
+    n_steps = (some[1:] != some[:-1]).sum(axis=0)
+    few, heaped, total = [], [], weights.sum()
+    for column in np.flatnonzero(n_steps < max(_FEW_VALUES, 0.9 * len(some))).tolist():
+        values, counts, _ = tally(X[:, column], weights)
+        label, top = name_column(column, names), counts.argmax()
         # A short column has few values without being discrete.
-        if 1 < count <= min(_FEW_VALUES, weights.sum() / _ROWS_PER_VALUE):
-            found.append(f"{count} in {name_column(column, names)}")
-    if found:
-        more = f" and {len(found) - 5} more columns" if len(found) > 5 else ""
-        warn(
-            f"Found few distinct values: {', '.join(found[:5])}{more}. Every column is "
-            f"treated as continuous. {consequence}"
-        )
+        if 1 < len(values) <= min(_FEW_VALUES, total / _ROWS_PER_VALUE):
+            few.append(f"{len(values)} in {label}")
+        elif len(values) > 1 and counts[top] >= max(_HEAP_SHARE * total, _HEAP_ROWS):
+            heaped.append(f"{counts[top] / total:.0%} of {label} at {values[top]:g}")
+    for what, found in [("few distinct values", few), ("many tied rows", heaped)]:
+        if found:
+            more = f" and {len(found) - 5} more columns" if len(found) > 5 else ""
+            warn(
+                f"Found {what}: {', '.join(found[:5])}{more}. Every column is treated as "
+                f"continuous. {consequence}"
+            )

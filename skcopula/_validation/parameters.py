@@ -52,18 +52,21 @@ def check_real(
     if not (
         is_number(value, numbers.Real) and np.isfinite(value) and low <= value <= high
     ):
+        span = f" from {low:g} to {high:g}"
+        if high == np.inf:
+            span = f" of at least {low:g}" if low > -np.inf else ""
         raise ValueError(
-            f"{name} must be a finite number from {low:g} to {high:g}{context}; "
-            f"got {value!r}."
+            f"{name} must be a finite number{span}{context}; got {value!r}."
         )
     return float(value)
 
 
-def check_probability(name: str, value: Any) -> float:
+def check_probability(name: str, value: Any, example: float = 0.95) -> float:
     """Refuse a parameter that is not strictly between 0 and 1."""
     if not (is_number(value, numbers.Real) and 0 < value < 1):
         raise ValueError(
-            f"{name} must lie strictly between 0 and 1, such as 0.95; got {value!r}."
+            f"{name} must be one number strictly between 0 and 1, such as {example}; "
+            f"got {value!r}."
         )
     return float(value)
 

@@ -12,7 +12,9 @@ from skcopula._validation.columns import (
     check_same_labels,
     column_names,
     fitted_labels,
+    in_column_order,
     locate_column,
+    name_column,
 )
 from skcopula._validation.tables import check_numbers, refuse_entries
 
@@ -34,10 +36,30 @@ def check_off_faces(values: Floats, names: Sequence[Any] | None) -> None:
         refuse_entries((values == 0) | (values == 1), values, names, cure)
 
 
+def _unlabelled(estimator: Any, points: Table) -> Table:
+    """Put one point that is a dict or a Series in the order of the columns."""
+    if sparse.issparse(points):
+        return points
+    names = fitted_labels(estimator)
+    is_series = hasattr(points, "items") and np.ndim(points) == 1
+    # Without names to match, a Series is taken by position, as a frame is.
+    if not (isinstance(points, Mapping) or (is_series and names is not None)):
+        return points
+    n_columns = getattr(estimator, "n_features_in_", len(points))
+    values = in_column_order("The point", points, n_columns, names, None)
+    for column, value in enumerate(values):
+        if value is None or np.ndim(value):
+            raise ValueError(
+                f"The point needs one number for {name_column(column, names)}."
+            )
+    return values
+
+
 def check_points(
     estimator: Any, points: Table, infinite: bool = False
 ) -> tuple[Floats, bool]:
     """Validate the argument of a SciPy-style method; also say if it was one point."""
+    points = _unlabelled(estimator, points)
     single = not sparse.issparse(points) and np.ndim(points) == 1
     if single:
         points = np.asarray(points)[None, :]
@@ -72,10 +94,12 @@ def check_given(
 ) -> tuple[Integers, Floats]:
     """Return the columns that draws are conditioned on, and a row of values a draw."""
     given = {} if given is None else given
-    if not isinstance(given, Mapping):
+    if not hasattr(given, "items"):
         raise ValueError(f"given must be a dict such as {{0: 0.9}}; got {given!r}.")
     names = fitted_labels(estimator)
-    columns = [locate_column("given", key, n_columns, names) for key in given]
+    columns = [
+        locate_column("given", key, n_columns, names) for key, _ in given.items()
+    ]
     if len(set(columns)) < len(columns):
         raise ValueError("given names one column twice, by name and by position.")
     values = np.empty((size, len(columns)))

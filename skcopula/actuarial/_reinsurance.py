@@ -83,7 +83,8 @@ def excess_of_loss_premium(
     retention : float
         The part of the loss that the insurer keeps.
     limit : float, default=inf
-        The policy's limit: the loss counts up to this.
+        The policy's limit: the loss counts up to this. It is the top of the layer, not
+        its width.
     n_samples, random_state
         As for :func:`skcopula.risk.value_at_risk`.
 

@@ -20,7 +20,7 @@ class InversionCopula(UserFamily):
 
     Parameters
     ----------
-    joint_cdf : callable
+    function : callable
         ``F(X)`` or ``F(X, theta)``, for an array ``X`` of shape (n, dim) that may hold
         +inf. It must be continuous.
     theta : float, optional
@@ -41,11 +41,9 @@ class InversionCopula(UserFamily):
     array([0.333333])
     """
 
-    _function_name = "joint_cdf"
-
     def __init__(
         self,
-        joint_cdf: Callable[..., Any],
+        function: Callable[..., Any],
         theta: float | None = None,
         *,
         marginals: Sequence[Any] | None = None,
@@ -55,7 +53,7 @@ class InversionCopula(UserFamily):
         method: str = "mle",
         margins: str = "empirical",
     ) -> None:
-        self.joint_cdf = joint_cdf
+        self.function = function
         self.theta = theta
         self.marginals = marginals
         self.bounds = bounds
@@ -87,7 +85,7 @@ class InversionCopula(UserFamily):
             pair = InvertedLaw(law.joint_cdf, marginals, (first, first + 1))
             if violation := first_violation(pair.cdf, levels, 2, tolerance=1e-4):
                 raise ValueError(
-                    f"joint_cdf does not give a copula for columns {first} and "
+                    f"function does not give a copula for columns {first} and "
                     f"{first + 1}. {violation} Check that it is a continuous "
                     "distribution function on all real values, with these marginals."
                 )

@@ -75,7 +75,7 @@ class InvertedLaw(ProbedTails):
         order = scores.shape[1]
         if order > _HIGHEST_ORDER:
             raise ValueError(
-                f"This needs a numerical derivative of joint_cdf by {order} columns, but "
+                f"This needs a numerical derivative of function by {order} columns, but "
                 f"only {_HIGHEST_ORDER} can be trusted. The cdf is available."
             )
         scores = np.clip(scores, -_DEEPEST_SCORE, _DEEPEST_SCORE).T

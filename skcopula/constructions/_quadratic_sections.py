@@ -90,7 +90,6 @@ class QuadraticSectionsCopula(UserFamily):
     0.5
     """
 
-    _function_name = "function"
     _pairs_only = True
 
     def __init__(

@@ -108,9 +108,9 @@ class TransposedCopula(_Symmetry):
     ----------
     copula : copula
         The copula to transpose. ``fit`` estimates what it leaves free.
-    order : sequence of int, optional
-        Column j is column ``order[j]`` of ``copula``. By default they are reversed, so
-        that C(u, v) becomes C(v, u).
+    permutation : sequence of int, optional
+        Column j is column ``permutation[j]`` of ``copula``. By default they are
+        reversed, so that C(u, v) becomes C(v, u).
     dim : int, optional
         Number of columns. By default that of ``copula``, the data or the points.
     margins : {"empirical", "uniform"}, default="empirical"
@@ -131,22 +131,24 @@ class TransposedCopula(_Symmetry):
     def __init__(
         self,
         copula: BaseCopula,
-        order: Sequence[int] | None = None,
+        permutation: Sequence[int] | None = None,
         *,
         dim: int | None = None,
         margins: str = "empirical",
     ) -> None:
         self.copula = copula
-        self.order = order
+        self.permutation = permutation
         self.dim = dim
         self.margins = margins
 
     def _permutation(self, dim: int) -> Integers:
-        if self.order is None:
+        if self.permutation is None:
             return np.arange(dim)[::-1]
-        order = check.check_positions("order", self.order, dim)
+        order = check.check_positions("permutation", self.permutation, dim)
         if len(order) != dim:
-            raise ValueError(f"order must list all {dim} columns; got {self.order!r}.")
+            raise ValueError(
+                f"permutation must list all {dim} columns; got {self.permutation!r}."
+            )
         return order
 
     def _check_parameters(self, dim: int) -> None:

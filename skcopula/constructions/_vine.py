@@ -34,6 +34,8 @@ class VineCopula(BaseCopula):
 
     - ``cdf``, ``sf`` and the measures come from 65,536 fixed Sobol draws, to about
       1e-3, with tail dependence read off at a depth of 1/256;
+    - the density of two of the columns, for plots and measures, is those draws
+      smoothed: good to a few percent in the bulk, but not in the far tails;
     - the Rosenblatt transforms take the columns in the order ``order_``;
     - draws ``given`` columns that no order of the vine starts with come from a
       Metropolis sampler, which is close but not exact.

@@ -46,6 +46,36 @@ def _fixed_draws(text: str) -> Floats:
     return vine.inverse_rosenblatt(special.ndtr(fixed_scores(vine.dim, 2**16)))
 
 
+@dataclass(frozen=True, eq=False)
+class _VinePair(AtomLaw):
+    """Two columns of a larger vine: its draws, smoothed where a derivative is needed."""
+
+    @cached_property
+    def _smoothed(self) -> CopulaLaw:
+        peer = engine()
+        controls = peer.FitControlsVinecop(
+            family_set=[peer.BicopFamily.tll],
+            nonparametric_method="quadratic",
+            # Sobol points are far more even than data, and need less smoothing.
+            nonparametric_mult=0.5,
+            nonparametric_grid_size=50,
+        )
+        vine = peer.Vinecop.from_data(self.atoms, controls)
+        return VineLaw(vine.to_json(), (0, 1))
+
+    def singular_mass(self) -> float:
+        return 0.0
+
+    def marginal(self, columns: Integers) -> CopulaLaw:
+        return self if columns[0] == 0 else replace(self, atoms=self.atoms[:, columns])
+
+    def logpdf(self, points: UnitPoints) -> Floats:
+        return self._smoothed.logpdf(points)
+
+    def conditional_score(self, points: UnitPoints) -> Floats:
+        return self._smoothed.conditional_score(points)
+
+
 @dataclass(frozen=True)
 class VineLaw(CopulaLaw):
     """The vine with this JSON text; column j is the vine's column ``order[j]``."""
@@ -90,6 +120,8 @@ class VineLaw(CopulaLaw):
         return super().box(lower, upper)
 
     def marginal(self, columns: Integers) -> CopulaLaw:
+        if len(columns) == 2 < self.dim:
+            return _VinePair(self._atoms.atoms[:, columns], self._atoms.weights)
         if len(columns) < self.dim:
             return self._atoms.marginal(columns)
         return replace(self, order=tuple(self.order[column] for column in columns))

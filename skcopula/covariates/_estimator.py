@@ -98,7 +98,7 @@ class CovariateCopula(DensityEstimator):
         self, n_columns: int, names: Sequence[Any] | None
     ) -> tuple[Integers, Integers]:
         """Return the positions of the covariates, and of the responses."""
-        if not isinstance(self.covariates, list | tuple | range | np.ndarray):
+        if np.ndim(self.covariates) != 1:
             raise ValueError(f"covariates must list columns; got {self.covariates!r}.")
         found = [
             check.locate_column("covariates", k, n_columns, names)
@@ -369,7 +369,7 @@ class CovariateCopula(DensityEstimator):
         check_is_fitted(self)
         fit = self._fit
         return Summary.of(
-            f"{fit.model.copula.family!r} with a {self.link_} link",
+            f"{fit.model.copula.family!r} with the {self.link_} link",
             fit.model.copula.law,
             self._errors(ErrorRequest(**options)),
             fit.model.logpdf(fit.Y, fit.Z),

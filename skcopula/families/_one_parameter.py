@@ -74,7 +74,9 @@ class OneParameterCopula(ParametricCopula):
 
         low, high = sorted(map(tau_at, span.searched))
         context = f" for {copula!r} (rotation=90 or 270 changes the sign)"
-        tau = check.check_real("tau", tau, low - 1e-14, high + 1e-14, context)
+        # The ends carry rounding error, unless they are exactly zero.
+        low, high = low - 1e-14 * bool(low), high + 1e-14 * bool(high)
+        tau = check.check_real("tau", tau, low, high, context)
         return copula.set_params(theta=invert_measure(tau_at, tau, span))
 
 

@@ -57,7 +57,7 @@ class UserFamily(ParametricCopula):
     """A family with a parameter if ``theta`` or ``bounds`` is given, else with none."""
 
     # The constructor argument that holds the function.
-    _function_name: ClassVar[str]
+    _function_name: ClassVar[str] = "function"
     theta: float | None
     bounds: tuple[float, float] | None
 
@@ -78,7 +78,7 @@ class UserFamily(ParametricCopula):
         function = getattr(self, self._function_name)
         if not callable(function):
             raise ValueError(
-                f"{self._function_name} must be a function; got {function!r}."
+                f"{self._function_name} must be callable; got {function!r}."
             )
         return UserFunction(self._function_name, function, *values.values())
 

@@ -141,14 +141,14 @@ def phi2_of(subject: Subject) -> float:
     return distance_of(subject, None, 2) ** 2
 
 
-def distance(obj: Any, other: Any = None, *, p: float = 2) -> float:
+def distance(first: Any, second: Any = None, *, p: float = 2) -> float:
     """Return the Lᵖ distance between two copulas, as a share of that between M and Π.
 
     Parameters
     ----------
-    obj : copula or array-like of shape (n_samples, n_features)
+    first : copula or array-like of shape (n_samples, n_features)
         A copula, or data that stand for their empirical copula.
-    other : copula or array-like, optional
+    second : copula or array-like, optional
         By default independence. ``ComonotoneCopula()`` and ``CountermonotoneCopula()``
         give the distances to the bounds M and W.
     p : float, default=2
@@ -167,9 +167,9 @@ def distance(obj: Any, other: Any = None, *, p: float = 2) -> float:
     """
     if p != np.inf:
         p = check.check_real("p", p, 1, np.inf)
-    if other is None:
-        return distance_of(subject_of(obj), None, p)
-    return distance_of(*two_subjects(obj, other), p)
+    if second is None:
+        return distance_of(subject_of(first), None, p)
+    return distance_of(*two_subjects(first, second), p)
 
 
 def schweizer_wolff(obj: Any) -> float:

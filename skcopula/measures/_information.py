@@ -31,7 +31,7 @@ def _sample_entropy(sample: Sample) -> float:
     entropy = special.digamma(n_rows) - special.digamma(_NEIGHBOURS) + log_ball
     entropy += dim * np.log(radii).mean() + np.log(values).sum() / 2
     return float(
-        max(np.log(2 * np.pi * np.e * scores.var(axis=0)).sum() / 2 - entropy, 0.0)
+        max((1 + np.log(2 * np.pi * scores.var(axis=0))).sum() / 2 - entropy, 0.0)
     )
 
 

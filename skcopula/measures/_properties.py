@@ -54,7 +54,8 @@ def quadrant_dependence(obj: Any, *, tolerance: float | None = None) -> str:
         Of two columns.
     tolerance : float, optional
         Gaps in probability up to this count as none. By default 1e-9 for a copula, and
-        for data 0.95/√n, which chance alone rarely exceeds.
+        for data 0.95/√n, which chance alone rarely exceeds. So for data, a property
+        that holds is only one that the rows do not plainly refute.
 
     Returns
     -------
@@ -209,7 +210,8 @@ def is_exchangeable(obj: Any, *, tolerance: float | None = None) -> bool:
         A copula, or data.
     tolerance : float, optional
         Gaps in probability up to this count as none. By default 1e-9 for a copula of two
-        columns, 5e-3 for more, and 1.35/√n for data.
+        columns, 5e-3 for more, and 1.35/√n for data. So for data, True means only that
+        the rows do not plainly refute it; the test is far more sensitive.
 
     Returns
     -------

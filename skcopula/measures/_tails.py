@@ -47,8 +47,9 @@ def tail_dependence(
         A copula, or data. Tied rows are spread evenly over their ranks, so a tail that
         lies within one tied value looks independent.
     threshold : float, optional
-        The level t. By default the limit at 0 for a copula, and 1/√n for data. A sample
-        value is above the limit where that is reached slowly, as for Gaussian data.
+        The level t, at most 0.5. By default the limit at 0 for a copula, and 1/√n for
+        data. A sample value is above the limit where that is reached slowly, as for
+        Gaussian data.
 
     Returns
     -------
@@ -56,7 +57,12 @@ def tail_dependence(
         Matrices if there are more than two columns whose pairs may differ.
     """
     if threshold is not None:
-        threshold = check.check_probability("threshold", threshold)
+        threshold = check.check_probability("threshold", threshold, example=0.05)
+        if threshold > 0.5:
+            raise ValueError(
+                f"threshold is the share of each tail, so at most 0.5; got {threshold}. "
+                f"Did you mean {1 - threshold:.3g}?"
+            )
     return tails_of(subject_of(obj), threshold)
 
 

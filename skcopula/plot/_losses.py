@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from skcopula._simulation import batches_of, check_tails
+from skcopula._simulation import batches_of
 from skcopula._typing import Floats, Seed
 from skcopula.plot._canvas import COLOURS, Display
 from skcopula.risk._losses import Losses, check_level
-from skcopula.risk._measures import exposures_for
+from skcopula.risk._measures import check_shortfall, exposures_for
 
 
 class LossDisplay(Display):
@@ -65,9 +65,7 @@ class LossDisplay(Display):
         """
         amounts = exposures_for(estimator, exposures)
         level = check_level(level, n_samples)
-        check_tails(
-            estimator, np.flatnonzero(amounts).tolist(), "the expected shortfall"
-        )
+        check_shortfall(estimator, amounts)
         losses = Losses.of(
             batches_of(estimator, n_samples, True, random_state), amounts
         )

@@ -26,7 +26,7 @@ def labels_of(names: Sequence[Any] | None, n_columns: int) -> list[str]:
 
 def locate_pair(columns: Any, n_columns: int, names: Sequence[Any] | None) -> Integers:
     """Return the positions of two different columns, given by position or by name."""
-    if isinstance(columns, list | tuple | np.ndarray) and len(columns) == 2:
+    if np.shape(columns) == (2,):
         found = [
             check.locate_column("columns", key, n_columns, names) for key in columns
         ]

@@ -1,6 +1,11 @@
 """Value at risk, expected shortfall, backtests and expected payoffs."""
 
-from skcopula.risk._backtest import backtest, christoffersen_test, kupiec_test
+from skcopula.risk._backtest import (
+    backtest,
+    christoffersen_test,
+    conditional_coverage_test,
+    kupiec_test,
+)
 from skcopula.risk._comparison import compare
 from skcopula.risk._measures import expected_shortfall, value_at_risk
 from skcopula.risk._payoffs import call, expected_payoff, put
@@ -10,6 +15,7 @@ __all__ = [
     "call",
     "christoffersen_test",
     "compare",
+    "conditional_coverage_test",
     "expected_payoff",
     "expected_shortfall",
     "kupiec_test",

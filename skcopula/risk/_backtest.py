@@ -74,17 +74,13 @@ def kupiec_test(exceedances: Any, level: float = 0.99) -> HypothesisResult:
     )
 
 
-def christoffersen_test(
-    exceedances: Any, level: float | None = None
-) -> HypothesisResult:
+def christoffersen_test(exceedances: Any) -> HypothesisResult:
     """Test whether an exceedance makes one in the next period more or less likely.
 
     Parameters
     ----------
     exceedances : array-like of bool, of shape (n_periods,)
         Whether each period's loss was above its forecast, in order of time.
-    level : float, optional
-        If given, test their frequency at the same time (conditional coverage).
 
     Returns
     -------
@@ -98,9 +94,26 @@ def christoffersen_test(
         + _log_likelihood(after[~before])
         - _log_likelihood(after)
     )
-    if level is None:
-        return _ratio_test(gain, 1)
-    return _ratio_test(gain + kupiec_test(flags, level).statistic / 2, 2)
+    return _ratio_test(gain, 1)
+
+
+def conditional_coverage_test(
+    exceedances: Any, level: float = 0.99
+) -> HypothesisResult:
+    """Test the frequency of exceedances and their independence at once.
+
+    Parameters
+    ----------
+    exceedances, level
+        As for :func:`kupiec_test`, in order of time.
+
+    Returns
+    -------
+    result
+        With the sum of Kupiec's and Christoffersen's ``statistic``, and its χ² ``pvalue``.
+    """
+    parts = kupiec_test(exceedances, level), christoffersen_test(exceedances)
+    return _ratio_test(sum(part.statistic for part in parts) / 2, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,7 +223,7 @@ def backtest(
         round((1 - level) * len(flags), 9),
         kupiec_test(flags, level),
         christoffersen_test(flags),
-        christoffersen_test(flags, level),
+        conditional_coverage_test(flags, level),
         forecasts,
         losses,
         flags,

@@ -8,10 +8,10 @@ from skcopula import _validation as check
 from skcopula._numerics.quadrature import sobol_scores
 from skcopula._numerics.ranks import weighted_quantiles
 from skcopula._results import ResultTable
-from skcopula._simulation import Batch, batches_of, check_tails
+from skcopula._simulation import Batch, batches_of
 from skcopula._typing import Floats, Seed, Table
 from skcopula.risk._losses import Losses, check_level, historical_risk, normal_risk
-from skcopula.risk._measures import exposures_for
+from skcopula.risk._measures import check_shortfall, exposures_for
 
 
 def _rearranged(batch: Batch, case: str, rng: np.random.Generator) -> Batch:
@@ -76,7 +76,7 @@ def compare(
         raise ValueError(
             f"X must hold rows of {len(amounts)} returns; got shape {returns.shape}."
         )
-    check_tails(model, np.flatnonzero(amounts).tolist(), "the expected shortfall")
+    check_shortfall(model, amounts)
     rng = check.check_generator(random_state)
     batches = list(batches_of(model, n_samples, True, rng))
     rows = []

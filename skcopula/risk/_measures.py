@@ -21,6 +21,11 @@ def exposures_for(model: Any, exposures: Any) -> Floats:
     return check_exposures(exposures, n_columns_of(model), check.fitted_labels(model))
 
 
+def check_shortfall(model: Any, amounts: Floats, *, is_simulated: bool = True) -> None:
+    """Refuse a portfolio that loses on a tail without a mean."""
+    check_tails(model, -amounts, "the expected shortfall", variance=is_simulated)
+
+
 def _measure(
     name: str,
     model: Any,
@@ -34,9 +39,7 @@ def _measure(
     amounts = exposures_for(model, exposures)
     level = check_level(level, None if method == "integration" else n_samples)
     if name == "expected_shortfall":
-        check_tails(
-            model, -amounts, "the expected shortfall", variance=method != "integration"
-        )
+        check_shortfall(model, amounts, is_simulated=method != "integration")
     exact = integrate(name, model, amounts, level) if method == "integration" else None
     if exact is not None and exact.contributions is not None:
         return exact

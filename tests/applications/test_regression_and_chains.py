@@ -57,7 +57,7 @@ def test_regressor_refusals():
         sk.CopulaRegressor(margins={0: "empirical", "y": "cauchy"}).fit(X, y)
     with pytest.raises(ValueError, match="value -1 of column 0"):
         sk.CopulaRegressor(margins=["gamma", "norm"]).fit(X, y).predict([[-1]])
-    with pytest.raises(ValueError, match="quantile must lie"):
+    with pytest.raises(ValueError, match="quantile must be one number"):
         sk.CopulaRegressor(quantile=50).fit(X, y)
 
 

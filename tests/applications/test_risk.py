@@ -5,11 +5,12 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import skcopula as sk
-from skcopula import risk
+from skcopula import plot, risk
 
 CORR = np.array([[1, 0.6, -0.2], [0.6, 1, 0.3], [-0.2, 0.3, 1]])
 MEANS, SPREADS = np.array([0.001, 0.0, -0.002]), np.array([0.01, 0.02, 0.015])
@@ -147,7 +148,7 @@ def test_coverage_tests_against_their_tables():
     )
     assert risk.christoffersen_test(flags).pvalue == pytest.approx(runs.pvalue)
     both = stats.chi2(2).sf(kupiec.statistic + runs.statistic)
-    assert risk.christoffersen_test(flags, 0.99).pvalue == pytest.approx(both)
+    assert risk.conditional_coverage_test(flags, 0.99).pvalue == pytest.approx(both)
     assert risk.christoffersen_test(np.zeros(9)).pvalue == 1
 
 
@@ -287,3 +288,27 @@ def test_a_payoff_that_rests_on_few_draws_says_so(margin, strike):
     model = sk.JointDistribution(sk.GaussianCopula(0.5), margin)
     with pytest.warns(UserWarning, match="few draws"):
         risk.expected_payoff(model, risk.call(strike, "max"), random_state=0)
+
+
+def by_comparison(model, exposures):
+    table = risk.compare(model, model.sample(200, 0), exposures, **FEW)
+    return table["expected_shortfall"][0]
+
+
+def by_display(model, exposures):
+    ax = Figure().subplots()
+    display = plot.LossDisplay.from_estimator(model, exposures, ax=ax, **FEW)
+    return display.expected_shortfall
+
+
+@pytest.mark.parametrize("shortfall_of", [by_comparison, by_display])
+def test_every_shortfall_checks_the_same_tails(shortfall_of):
+    margins = [stats.cauchy(), stats.norm(), stats.lomax(0.8)]
+    model = sk.JointDistribution(sk.GaussianCopula(0.5, dim=3), margins)
+    for exposures in ([1, 1, 1], [0, 1, -1]):
+        with pytest.raises(ValueError, match="no finite mean"):
+            shortfall_of(model, exposures)
+    for exposures in ([0, 1, 1], {1: 2.0}):
+        assert shortfall_of(model, exposures) == pytest.approx(
+            risk.expected_shortfall(model, exposures, **FEW), rel=1e-12
+        )

@@ -269,6 +269,7 @@ def test_real_clusters(real_data, name, least):
 )
 @pytest.mark.filterwarnings("ignore:Component . holds almost only one value")
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Found many tied rows")
 def test_no_component_collapses_onto_a_spike(real_data, name):
     X = real_data(name).drop(columns=["label", "Date"], errors="ignore")
     mixture = CopulaMixture(3, random_state=0).fit(X)

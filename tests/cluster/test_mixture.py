@@ -219,6 +219,7 @@ def test_a_component_of_one_row_is_reported(settings):
 
 
 @pytest.mark.filterwarnings("ignore:Found few distinct values")
+@pytest.mark.filterwarnings("ignore:Found many tied rows")
 def test_a_component_on_one_value_is_held_at_the_resolution():
     X = SKEWED.round()
     X[:250, 0] = 0

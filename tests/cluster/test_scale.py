@@ -67,6 +67,7 @@ def test_a_stream_keeps_its_numbers_and_goes_on_from_a_fit():
     assert_array_equal(online.score_samples(X), scores)
 
 
+@pytest.mark.filterwarnings("ignore:Found many tied rows")
 def test_a_column_that_starts_to_vary_joins_the_model():
     X = np.c_[
         blobs(1200)[0], np.r_[np.zeros(600), np.random.default_rng(0).normal(size=600)]

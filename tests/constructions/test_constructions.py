@@ -324,7 +324,7 @@ def test_as_a_component_and_as_a_candidate(copula):
     [
         (sk.ReflectedCopula("clayton"), "copula must be an instance"),
         (sk.ReflectedCopula(TAWN, [2]), "columns must hold different"),
-        (sk.TransposedCopula(TAWN, [0]), "order must list all 2"),
+        (sk.TransposedCopula(TAWN, [0]), "permutation must list all 2"),
         (sk.ConvexCopula([]), "non-empty list"),
         (sk.ConvexCopula([PI, TAWN], [0.5, 0.6]), "sum to 1"),
         (sk.GluedCopula(cuts=[0.2, 0.4]), "cuts must hold 1 rising"),

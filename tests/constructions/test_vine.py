@@ -4,11 +4,13 @@ import sys
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 import skcopula as sk
+from skcopula._numerics.points import UniformPoints
 
 pytest.importorskip("pyvinecopulib")
 
@@ -84,3 +86,28 @@ def test_without_the_extra_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvinecopulib", None)
     with pytest.raises(ImportError, match=r"pip install .*pyvinecopulib"):
         sk.VineCopula().fit(DRAWS)
+
+
+@pytest.mark.parametrize("columns", [(0, 2), (3, 0)])
+@pytest.mark.slow
+def test_two_columns_of_a_vine_have_a_density(vine, columns):
+    def drawn(display, model, **options):
+        ax = Figure().subplots()
+        return display.from_estimator(model, DRAWS, columns=columns, ax=ax, **options)
+
+    ours, exact = (drawn(sk.plot.CopulaDisplay, m).values for m in (vine, TRUTH))
+    assert_allclose(ours, exact, atol=0.02 * exact.max())
+    pair = sk.GaussianCopula(CORR[columns])
+    points = UniformPoints(pair.rvs(200, 0) * 0.98 + 0.01)
+    levels = stats.norm.cdf(
+        vine._law().marginal(np.array(columns)).conditional_score(points)
+    )
+    assert_allclose(levels, pair.conditional_cdf(points.lower), atol=0.01)
+    assert drawn(sk.plot.FitDisplay, vine, kind="conditional_qq").curves
+
+
+@pytest.mark.slow
+def test_the_pairs_of_a_vine_have_finite_information(vine):
+    found = sk.measures.dependence_matrix(vine, "relative_entropy")
+    pairs = np.triu_indices(4, 1)
+    assert_allclose(found[pairs], -np.log1p(-(CORR[pairs] ** 2)) / 2, atol=5e-3)

@@ -34,7 +34,7 @@ def logistic_cdf(X, theta=1.0):
 
 
 REQUIRED_ARGUMENTS = {
-    "ArchimedeanCopula": {"phi": clayton_generator},
+    "ArchimedeanCopula": {"function": clayton_generator},
     "ContinuousMixtureCopula": {
         "copula": sk.ClaytonCopula(),
         "distribution": stats.gamma(3),
@@ -45,7 +45,7 @@ REQUIRED_ARGUMENTS = {
         "tol": 1e-2,
     },
     "FrailtyCopula": {"frailty": stats.randint(1, 9)},
-    "InversionCopula": {"joint_cdf": logistic_cdf, "marginals": [stats.logistic()] * 2},
+    "InversionCopula": {"function": logistic_cdf, "marginals": [stats.logistic()] * 2},
     "MarkovProductCopula": {"copulas": [sk.FrankCopula(3), sk.FGMCopula(1)]},
     "MaximaCopula": {"copula": sk.FrankCopula()},
     # One of scikit-learn's tables has 30 columns, whose likelihood takes seconds.

@@ -176,11 +176,11 @@ def test_a_users_parameter_is_recovered(make, theta, bounds):
 @pytest.mark.parametrize(
     ("copula", "message"),
     [
-        (sk.ArchimedeanCopula(lambda u: 1 - u**2), "phi must be convex"),
+        (sk.ArchimedeanCopula(lambda u: 1 - u**2), "function must be convex"),
         (sk.ArchimedeanCopula(lambda u: 1 / u), "fall to 0 at 1"),
         (sk.ArchimedeanCopula(lambda u: np.maximum(1 - u, 2 - 4 * u)), "smooth.* 0.3"),
         (sk.ArchimedeanCopula(lambda u, theta: 1 - u), "give theta or bounds"),
-        (sk.ArchimedeanCopula("log"), "phi must be a function"),
+        (sk.ArchimedeanCopula("log"), "function must be callable"),
         (
             sk.ArchimedeanCopula(examples.non_strict_generator, bounds=(2, 1)),
             "low < high",

@@ -199,6 +199,7 @@ def test_the_two_scales():
     assert_array_equal(GumbelCopula(2).sample(3, 0), GumbelCopula(2).rvs(3, 0))
 
 
+@pytest.mark.filterwarnings("ignore:Found many tied rows")
 def test_samples_keep_the_share_of_a_tied_value():
     X = np.maximum(stats.norm.ppf(FrankCopula(4).rvs(1000, 0)), 0)
     zeros = (FrankCopula().fit(X).sample(20_000, 0) == 0).mean(axis=0)

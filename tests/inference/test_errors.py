@@ -147,7 +147,7 @@ def test_summary():
     ]
     assert joint.summary()["parameters"]["parameter"] == names
     assert sk.BernsteinCopula().fit(X).summary()["parameters"]["parameter"] == []
-    with pytest.raises(ValueError, match="Ask the whole model"):
+    with pytest.raises(ValueError, match="For a JointDistribution, ask that"):
         joint.copula_.summary()
     with pytest.raises(NotFittedError):
         sk.FrankCopula(2).summary()
@@ -242,6 +242,7 @@ def test_abc():
         inference.rejection_abc(sk.FrankCopula(), X, prior={"alpha": stats.uniform()})
 
 
+@pytest.mark.filterwarnings("ignore:Found many tied rows")
 def test_intervals_that_cannot_hold_say_so():
     U = sk.ClaytonCopula(2).rvs(300, random_state=0)
     with pytest.warns(UserWarning, match="of the rows of column 1 are tied"):

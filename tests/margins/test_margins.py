@@ -151,6 +151,7 @@ def test_johnson_fit_is_close_to_scipys_maximum():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Found many tied rows")
 def test_a_margin_cannot_collapse_onto_a_spike():
     x = np.append(np.zeros(700), stats.norm.rvs(size=300, random_state=0))
     with pytest.warns(ConvergenceWarning, match="column 0 shrank onto one tied value"):

@@ -376,3 +376,14 @@ def test_a_repeated_coin_has_the_information_of_one():
     coin = np.arange(4000) % 2
     table = pd.DataFrame({"fit": coin, "again": coin})
     assert measures.relative_entropy(table) == pytest.approx(np.log(2), abs=0.06)
+
+
+def test_a_confidence_is_no_threshold():
+    with pytest.raises(ValueError, match=r"Did you mean 0\.05\?"):
+        measures.tail_dependence(sk.GumbelCopula(2), threshold=0.95)
+
+
+def test_a_measure_of_tables_is_no_similarity_of_columns():
+    X = sk.GumbelCopula(2, dim=3).rvs(50, random_state=0)
+    with pytest.raises(ValueError, match="gets two columns"):
+        sk.CopulaAgglomeration(measure=measures.kendall_tau).fit(X)

@@ -130,6 +130,13 @@ class CopulaAgglomeration(CallbackSupportMixin, TransformerMixin, BaseEstimator)
         check.check_option("pooling", self.pooling, POOLINGS)
         if not callable(self.measure):
             check.check_option("measure", self.measure, ("auto", *MEASURES))
+        elif str(getattr(self.measure, "__module__", "")).startswith(
+            "skcopula.measures"
+        ):
+            raise ValueError(
+                "A callable measure gets two columns, but those of skcopula.measures take "
+                "one table. Use its name, or lambda x, y: f(np.column_stack([x, y]))."
+            )
         elif np.ptp(weights) > 0:
             raise ValueError(
                 "A callable measure cannot take sample_weight; repeat the rows instead."

@@ -110,13 +110,24 @@ class CopulaDiscriminantAnalysis(CallbackSupportMixin, ClassifierMixin, BaseEsti
             known_labels=known,
         )
         if self.priors is not None:
-            mixture.weights_ = check.check_proportions(
-                "priors", self.priors, len(self.classes_)
-            )
+            mixture.weights_ = self._given_priors()
         self._mixture = mixture
         self.components_ = mixture.components_
         self.priors_ = mixture.weights_
         return self
+
+    def _given_priors(self) -> Floats:
+        priors = check.check_proportions("priors", self.priors, len(self.classes_))
+        labels, classes = (
+            list(getattr(self.priors, "keys", list)()),
+            list(self.classes_),
+        )
+        if labels != classes and set(labels) == set(classes):
+            raise ValueError(
+                f"priors must be in the sorted order of the classes, but is labelled "
+                f"{labels}. Call its sort_index()."
+            )
+        return priors
 
     def _log_joint(self, X: Table) -> Floats:
         check_is_fitted(self)

@@ -17,7 +17,7 @@ class ArchimedeanCopula(GeneratorMethods, UserFamily):
 
     Parameters
     ----------
-    phi : callable
+    function : callable
         The generator, as ``phi(u)`` or ``phi(u, theta)`` for an array ``u``. It must be
         smooth and convex, and fall to 0 at 1. If it and its slope are finite at 0, the
         copula has a singular part.
@@ -36,12 +36,11 @@ class ArchimedeanCopula(GeneratorMethods, UserFamily):
     2
     """
 
-    _function_name = "phi"
     _pairs_only = True
 
     def __init__(
         self,
-        phi: Callable[..., Any],
+        function: Callable[..., Any],
         theta: float | None = None,
         *,
         bounds: tuple[float, float] | None = None,
@@ -50,7 +49,7 @@ class ArchimedeanCopula(GeneratorMethods, UserFamily):
         method: str = "mle",
         margins: str = "empirical",
     ) -> None:
-        self.phi = phi
+        self.function = function
         self.theta = theta
         self.bounds = bounds
         self._keep_options(rotation, dim, method, margins)

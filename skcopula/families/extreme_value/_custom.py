@@ -39,7 +39,6 @@ class ExtremeValueCopula(PickandsMethods, UserFamily):
     0.7
     """
 
-    _function_name = "function"
     _pairs_only = True
 
     def __init__(
