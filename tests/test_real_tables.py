@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
@@ -109,6 +110,15 @@ def test_other_columns_at_predict(kind, form):
         output(model, frame(NUMBERS).rename(columns={"b": "z"}))
     with pytest.raises(ValueError, match=r"(?s)now missing:\s+- c"):
         output(model, table[["a", "b"]])
+
+
+def test_an_arrow_table_is_known_by_its_names():
+    table = pa.Table.from_pandas(frame(NUMBERS))
+    model = sk.GumbelCopula().fit(table)
+    assert list(model.feature_names_in_) == NAMES
+    assert model.score(table[:10]) == model.score(frame(NUMBERS[:10]))
+    with pytest.raises(ValueError, match="same order"):
+        model.score(table.select(["b", "a", "c"]))
 
 
 @pytest.mark.parametrize("kind", DOORS)

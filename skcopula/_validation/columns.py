@@ -22,7 +22,9 @@ _HEAP_SHARE, _HEAP_ROWS = 1 / 3, 20
 
 def column_names(source: Any) -> Sequence[Any] | None:
     """Return the column labels of a data frame, which need not be strings."""
-    names = getattr(source, "columns", None)
+    # An Arrow table's ``columns`` are its data.
+    is_arrow = hasattr(type(source), "column_names")
+    names = getattr(source, "column_names" if is_arrow else "columns", None)
     return None if names is None else list(names)
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.validation import validate_data
 
 from skcopula._typing import Floats, Integers, Table
 from skcopula._validation.columns import (
@@ -16,6 +15,7 @@ from skcopula._validation.columns import (
     locate_column,
     name_column,
 )
+from skcopula._validation.feature_names import validate_names
 from skcopula._validation.tables import check_numbers, refuse_entries
 
 
@@ -64,7 +64,7 @@ def check_points(
     if single:
         points = np.asarray(points)[None, :]
     if hasattr(estimator, "feature_names_in_") and column_names(points) is not None:
-        validate_data(estimator, points, reset=False, skip_check_array=True)
+        validate_names(estimator, points, reset=False)
     check_same_labels(estimator, points)
     values = check_numbers(points, estimator, infinite)
     expected = getattr(estimator, "n_features_in_", values.shape[1])

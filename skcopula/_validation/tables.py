@@ -19,6 +19,7 @@ from skcopula._validation.columns import (
     name_column,
     unnamed_labels,
 )
+from skcopula._validation.feature_names import validate_names
 
 _NOT_NUMBERS = {
     "U": "text",
@@ -147,7 +148,7 @@ def check_numbers(
 def check_new_rows(estimator: Any, X: Table, lazy: bool = False) -> Floats:
     """Validate a table against the columns that a fitted estimator has seen."""
     if column_names(X) is not None:  # wrong names explain most other faults
-        validate_data(estimator, X, reset=False, skip_check_array=True)
+        validate_names(estimator, X, reset=False)
         check_same_labels(estimator, X)
         return check_numbers(X, estimator)
     values = check_numbers(X, estimator, lazy=lazy)
@@ -169,7 +170,7 @@ def check_training_rows(
     if column_names(X) is None:  # every fit has dropped the names of an earlier one
         estimator.n_features_in_ = values.shape[1]
     else:
-        validate_data(estimator, X, reset=True, skip_check_array=True)
+        validate_names(estimator, X, reset=True)
     estimator._column_labels = unnamed_labels(X)
     return values, check_weights(sample_weight, len(values))
 
