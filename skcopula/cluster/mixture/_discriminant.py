@@ -118,10 +118,8 @@ class CopulaDiscriminantAnalysis(CallbackSupportMixin, ClassifierMixin, BaseEsti
 
     def _given_priors(self) -> Floats:
         priors = check.check_proportions("priors", self.priors, len(self.classes_))
-        labels, classes = (
-            list(getattr(self.priors, "keys", list)()),
-            list(self.classes_),
-        )
+        labels = list(self.priors.keys()) if hasattr(self.priors, "keys") else []
+        classes = list(self.classes_)
         if labels != classes and set(labels) == set(classes):
             raise ValueError(
                 f"priors must be in the sorted order of the classes, but is labelled "
