@@ -28,7 +28,7 @@ def engine() -> Any:
         import pyvinecopulib
     except ImportError as error:
         raise ImportError(
-            "VineCopula needs pyvinecopulib, which needs Python 3.11. Install it with: "
+            "VineCopula needs pyvinecopulib. Install it with: "
             'pip install "pyvinecopulib>=1.0"'
         ) from error
     return pyvinecopulib
