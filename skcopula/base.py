@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy import stats
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
@@ -63,6 +64,7 @@ from skcopula.margins._empirical import (
     to_cell_scores,
     to_levels,
 )
+from skcopula.margins._specification import given_margin
 
 # Nothing here is public: the hooks that families fill in may still change.
 __all__: list[str] = []
@@ -284,6 +286,7 @@ class BaseCopula(FitIsOptionalMixin, CopulaFamily, CubeMethods, DensityEstimator
         random_state: Seed = None,
         *,
         given: Mapping[Any, Any] | None = None,
+        within: Mapping[Any, Any] | None = None,
         qmc: bool = False,
         as_frame: bool | str = "auto",
     ) -> Table:
@@ -298,6 +301,9 @@ class BaseCopula(FitIsOptionalMixin, CopulaFamily, CubeMethods, DensityEstimator
         given : dict, optional
             Draw conditionally on these columns, keyed by position or name. Each value
             is a number on the scale of the data, or one for each row.
+        within : dict, optional
+            Draw conditionally on these columns lying in ranges ``(low, high)``, which
+            include both ends. An end is like a value of ``given``, or None for no limit.
         qmc : bool, default=False
             Use scrambled Sobol points, as in :meth:`rvs`.
         as_frame : "auto" or bool, default="auto"
@@ -310,13 +316,15 @@ class BaseCopula(FitIsOptionalMixin, CopulaFamily, CubeMethods, DensityEstimator
             With empirical margins, drawn values stay within the training range.
         """
         margins = getattr(self, "_learned_margins", None)
+        if margins is None and within is not None:
+            margins = [given_margin(stats.uniform())] * self._law().dim
         if margins is None:
             n_samples = check_integer("n_samples", n_samples, 0)
             rows = self.rvs(n_samples, random_state, given=given, qmc=qmc)
         else:
-            columns, values = check_conditions(self, margins, n_samples, given)
+            cells = check_conditions(self, margins, n_samples, given, within)
             rng = check_generator(random_state)
-            rows = draw_rows(self._law(), margins, columns, values, rng, qmc)
+            rows = draw_rows(self._law(), margins, cells, rng, qmc)
         return as_requested(getattr(self, "_schema", None), rows, as_frame)
 
 

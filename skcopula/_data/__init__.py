@@ -4,6 +4,7 @@ No code outside this package asks which library a table comes from.
 """
 
 from skcopula._data.checks import check_square_fits, check_variation, warn_of_few_values
+from skcopula._data.conditions import check_given, read_conditions
 from skcopula._data.dataset import (
     Dataset,
     read_new_rows,
@@ -18,7 +19,6 @@ from skcopula._data.output import as_requested, build_frame
 from skcopula._data.points import (
     check_corners,
     check_cube_points,
-    check_given,
     check_off_faces,
     check_points,
     check_unit_cube,
@@ -56,6 +56,7 @@ __all__ = [
     "locate_column",
     "name_column",
     "pass_on_schema",
+    "read_conditions",
     "read_new_rows",
     "read_rows_of",
     "read_table",

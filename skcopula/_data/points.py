@@ -1,4 +1,4 @@
-"""Checks of the points at which a distribution is evaluated or conditioned."""
+"""Checks of the points at which a distribution is evaluated."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skcopula._data.categories import Labels, report_unseen
 from skcopula._data.checks import refuse_entries
 from skcopula._data.dataset import Dataset, is_series, read_labelled_row, read_table
 from skcopula._data.frames import has_columns
@@ -14,9 +13,8 @@ from skcopula._data.schema import (
     Schema,
     check_same_labels,
     fitted_labels,
-    locate_column,
 )
-from skcopula._utils.typing import Floats, Integers, Table
+from skcopula._utils.typing import Floats, Table
 
 
 def check_unit_cube(values: Floats, names: Sequence[Any] | None, cure: str) -> None:
@@ -100,38 +98,3 @@ def check_corners(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     lower, upper = np.broadcast_arrays(lower, upper)
     refuse_entries(lower > upper, lower, None, "lower must not exceed upper.")
     return lower, upper
-
-
-def check_given(
-    estimator: Any, given: Any, size: int, n_columns: int
-) -> tuple[Integers, Floats]:
-    """Return the columns that draws are conditioned on, and a row of values a draw.
-
-    The labels of a column that has categories become its codes.
-    """
-    given = {} if given is None else given
-    if not hasattr(given, "items"):
-        raise ValueError(f"given must be a dict such as {{0: 0.9}}; got {given!r}.")
-    names = fitted_labels(estimator)
-    columns = [
-        locate_column("given", key, n_columns, names) for key, _ in given.items()
-    ]
-    if len(set(columns)) < len(columns):
-        raise ValueError("given names one column twice, by name and by position.")
-    values = np.empty((size, len(columns)))
-    schema = getattr(estimator, "_schema", Schema(n_columns))
-    kinds = "iuf" if schema.types is None else "biuf"
-    for index, (key, value) in enumerate(given.items()):
-        array, what = np.asarray(value), "a finite number"
-        if (categories := schema.categories_of(columns[index])) is not None:
-            labels = Labels.of(np.asarray(value, dtype=object).ravel().tolist())
-            codes, unseen = labels.encode(categories)
-            report_unseen({columns[index]: unseen}, schema, allow=False)
-            array, what = codes.reshape(array.shape), "a category"
-        is_numeric = array.dtype.kind in kinds and np.isfinite(array).all()
-        if not is_numeric or array.shape not in ((), (size,)):
-            raise ValueError(
-                f"given[{key!r}] must be {what}, or {size} of them; got {value!r}."
-            )
-        values[:, index] = array
-    return np.array(columns, dtype=np.intp), values

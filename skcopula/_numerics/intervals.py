@@ -63,6 +63,17 @@ class Intervals:
         """Select rows and columns of a table, by slice, index array or mask."""
         return self[rows][:, columns]
 
+    def broadcast(self, n_rows: int) -> Intervals:
+        """Repeat a table of one row, as a read-only view."""
+        shape = n_rows, self.shape[1]
+        return Intervals(
+            np.broadcast_to(self.lower, shape), np.broadcast_to(self.upper, shape)
+        )
+
+    def unbroadcast(self) -> Intervals:
+        """Return the one row that :meth:`broadcast` repeated, or any other table whole."""
+        return self if self.lower.strides[0] or self.upper.strides[0] else self[:1]
+
     def reflect(self, flipped: Mask) -> Intervals:
         """Change the sign of the flagged columns."""
         lower = np.where(flipped, -self.upper, self.lower)

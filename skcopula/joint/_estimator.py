@@ -17,12 +17,11 @@ from skcopula._core.estimate import (
     Training,
 )
 from skcopula._core.laws.extremes import IndependenceLaw
-from skcopula._core.sampling import check_conditions
+from skcopula._core.sampling import as_sample, check_conditions
 from skcopula._core.scoring import DensityEstimator
 from skcopula._core.uncertainty.report import ErrorRequest, StandardErrors, Summary
 from skcopula._data import (
     Schema,
-    as_requested,
     check_corners,
     check_points,
     fitted_labels,
@@ -461,6 +460,7 @@ class JointDistribution(FitIsOptionalMixin, DensityEstimator):
         random_state: Seed = None,
         *,
         given: Mapping[Any, Any] | None = None,
+        within: Mapping[Any, Any] | None = None,
         qmc: bool = False,
         as_frame: bool | str = "auto",
     ) -> Table:
@@ -475,6 +475,9 @@ class JointDistribution(FitIsOptionalMixin, DensityEstimator):
         given : dict, optional
             Draw conditionally on these columns, keyed by position or name. Each value
             is a number on the scale of the data or a category, or one for each row.
+        within : dict, optional
+            Draw conditionally on these columns lying in ranges ``(low, high)``, which
+            include both ends. An end is like a value of ``given``, or None for no limit.
         qmc : bool, default=False
             Use scrambled Sobol points, whose averages converge faster. They are most
             even if ``n_samples`` is a power of two.
@@ -488,9 +491,6 @@ class JointDistribution(FitIsOptionalMixin, DensityEstimator):
             A column that held only whole numbers is drawn as whole numbers.
         """
         table, schema = self._table(), getattr(self, "_schema", None)
-        columns, values = check_conditions(self, table.margins, n_samples, given)
-        rows = table.draw(columns, values, check_generator(random_state), qmc)
-        if schema and schema.is_whole and any(schema.is_whole):
-            rows[:, schema.is_whole] = np.rint(rows[:, schema.is_whole]) + 0.0
-            rows[:, columns] = values
-        return as_requested(schema, rows, as_frame)
+        cells = check_conditions(self, table.margins, n_samples, given, within)
+        rows = table.draw(cells, check_generator(random_state), qmc)
+        return as_sample(schema, rows, cells, as_frame)

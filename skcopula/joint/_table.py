@@ -18,6 +18,7 @@ from skcopula._numerics.blocks import map_blocks, row_blocks
 from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.logspace import logsumexp
 from skcopula._numerics.quadrature import fixed_scores
+from skcopula._numerics.rejection import draw_by_rejection
 from skcopula._utils.typing import Floats, Integers, Mask
 from skcopula.joint._model import JointModel, margin_intervals
 from skcopula.joint._nominal import NominalBlock
@@ -26,7 +27,6 @@ from skcopula.margins._margin import Margin, copula_columns
 
 # Fixed quasi-random completions of a row, over which its categories' probability is averaged.
 N_COMPLETIONS = 64
-_MOST_PROPOSALS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,38 +174,35 @@ class TableModel:
         z = Intervals(low[:, varying], high[:, varying])
         return box_probability(self.joint.copula.law, z, warns=warns) * holds
 
-    def draw(
-        self, columns: Integers, given: Floats, rng: np.random.Generator, qmc: bool
-    ) -> Floats:
-        """Return a row for each row of ``given``, the values of ``columns``.
+    def draw(self, cells: Intervals, rng: np.random.Generator, qmc: bool) -> Floats:
+        """Return a row for each row of cells, which may all differ in their pattern.
 
-        A given category is met by rejection: a draw is kept with that category's probability.
+        Exact cells are kept. Known categories are met by rejection: a draw is kept with
+        their probability. A category that ``fit`` did not see tells nothing.
         """
         law, nominal = self.joint.copula.law, list(self._nominal_margins)
+        distinct = cells.unbroadcast()
+        seen = self.without_unseen(distinct)[0].broadcast(len(cells))
+
+        def propose(index: Integers) -> tuple[Floats, Floats]:
+            assert self.nominal is not None
+            part, pending = seen[index], is_pending[index]
+            rows = draw_rows(law, self.margins, part, rng, qmc)
+            z, codes = self._features(rows[:, self.ordered]), self.codes_of(part)
+            rows[:, nominal], loglik = self.nominal.complete(
+                z, codes, rng.random(codes.shape)
+            )
+            return rows, np.where(pending, loglik, 0.0)
+
         if self.nominal is None:
-            return draw_rows(law, self.margins, columns, given, rng, qmc)
-        known = np.full((len(given), len(self.margins)), np.inf)
-        known[:, columns] = given
-        codes, result = self.codes_of(Intervals.exact(known)), np.empty(known.shape)
-        waiting, repeats, n_proposed = np.arange(len(given)), 1, 0
-        while len(waiting):
-            if n_proposed > _MOST_PROPOSALS * max(len(given), 100):
-                raise ValueError(
-                    "The given categories are too improbable to draw from, together or beside "
-                    "the other given values. Give fewer of them."
-                )
-            index = waiting.repeat(repeats)
-            rows = draw_rows(law, self.margins, columns, given[index], rng, qmc)
-            z, uniforms = (
-                self._features(rows[:, self.ordered]),
-                rng.random(codes[index].shape),
+            rows = draw_rows(law, self.margins, seen, rng, qmc)
+        else:
+            is_pending = ~self.is_complete(seen)
+            refusal = (
+                "The given categories are too improbable to draw from, together or beside "
+                "the other conditions. Give fewer of them."
             )
-            rows[:, nominal], loglik = self.nominal.complete(z, codes[index], uniforms)
-            kept = rng.random(len(index)) < np.exp(loglik)
-            result[index[kept]] = rows[kept]
-            waiting, n_proposed = (
-                np.setdiff1d(waiting, index[kept]),
-                n_proposed + len(index),
-            )
-            repeats = min(4 * repeats, 2**16 // max(len(waiting), 1) + 1)
-        return result
+            rows = draw_by_rejection(propose, cells.shape, rng, refusal)
+        if (exact := distinct.exact_cells).any():
+            np.copyto(rows, cells.lower, where=exact)
+        return rows

@@ -26,7 +26,7 @@ from skcopula._utils.warnings import warn
 # Normal scores stop here, so that their squares, summed over a row, still fit in a float.
 LARGEST_SCORE = 1e140
 # Beyond this, a conditional quantile would lose its digits to the condition's.
-_LARGEST_GIVEN = 1e6
+LARGEST_GIVEN = 1e6
 _STEP = 1e-5
 
 
@@ -125,7 +125,7 @@ class Margin(ABC):
                 f"Cannot condition on the value {x[impossible][0]:g} of {label}: its "
                 f"margin {self!r} has no density there."
             )
-        return scores.clip(-_LARGEST_GIVEN, _LARGEST_GIVEN)
+        return scores.clip(-LARGEST_GIVEN, LARGEST_GIVEN)
 
     def _support(self) -> tuple[float, float]:
         """Return the least and the greatest value that can be drawn."""

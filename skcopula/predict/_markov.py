@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -15,6 +16,7 @@ from skcopula._core.laws.law import CopulaLaw
 from skcopula._core.likelihood import logpdf_or_checkerboard
 from skcopula._data import (
     Schema,
+    as_requested,
     check_variation,
     has_columns,
     read_new_rows,
@@ -193,8 +195,13 @@ class CopulaMarkovChain(FitIsOptionalMixin, BaseEstimator):
         )
 
     def sample(
-        self, n_samples: int = 1, random_state: Seed = None, *, start: Any = None
-    ) -> Floats:
+        self,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        *,
+        start: Any = None,
+        as_frame: bool | str = "auto",
+    ) -> Table:
         """Simulate the chain.
 
         Parameters
@@ -206,10 +213,14 @@ class CopulaMarkovChain(FitIsOptionalMixin, BaseEstimator):
         start : float or array-like of shape (n_paths,), optional
             The value just before the first, or one for each of several paths. By default
             it is drawn from the margin.
+        as_frame : "auto" or bool, default="auto"
+            True gives the kind of frame that ``fit`` saw, with a column for each path.
+            The columns have its names if they are as many, and are numbered otherwise.
 
         Returns
         -------
         ndarray of shape (n_samples,), or (n_samples, n_paths) for several starts
+            Or a data frame of shape (n_samples, n_paths).
         """
         n_samples = check_integer("n_samples", n_samples, 0)
         (margin, copula), rng = self._parts(), check_generator(random_state)
@@ -222,7 +233,16 @@ class CopulaMarkovChain(FitIsOptionalMixin, BaseEstimator):
         scores = _simulate_paths(
             copula._law(2), first, rng.standard_normal((n_samples, len(first)))
         )
-        return margin._from_scores(scores.ravel()).reshape(n_samples, *np.shape(start))
+        paths = margin._from_scores(scores.ravel()).reshape(scores.shape)
+        table = as_requested(self._schema_of_paths(len(first)), paths, as_frame)
+        is_array = isinstance(table, np.ndarray)
+        return table.reshape(n_samples, *np.shape(start)) if is_array else table
+
+    def _schema_of_paths(self, n_paths: int) -> Schema:
+        schema = getattr(self, "_schema", Schema(n_paths))
+        if schema.n_columns == n_paths:
+            return schema
+        return replace(schema.take([0] * n_paths), labels=list(range(n_paths)))
 
     def step_copula(self, k: int) -> BaseCopula:
         """Return the copula of two values that are k steps apart.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skcopula._data import as_requested, fitted_labels, name_column
+from skcopula._data import as_requested, fitted_labels, name_column, read_conditions
 from skcopula._utils.arguments import check_generator, check_integer
 from skcopula._utils.fitted import unfrozen
 from skcopula._utils.typing import Floats, Seed
@@ -90,7 +90,8 @@ def _draw(part: Any, size: int, rng: np.random.Generator, qmc: bool) -> Floats:
     if not isinstance(part, JointDistribution):
         return part.sample(size, rng, qmc=qmc)
     table = part._table()
-    rows = table.draw(np.empty(0, np.intp), np.empty((size, 0)), rng, qmc)
+    cells = read_conditions(part, None, None, size, len(table.margins))
+    rows = table.draw(cells, rng, qmc)
     rows[:, [isinstance(margin, EmptyMargin) for margin in table.margins]] = 0.0
     return rows
 

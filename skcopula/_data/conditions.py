@@ -1,0 +1,128 @@
+"""Reads the arguments ``given`` and ``within`` as rows of intervals."""
+
+from typing import Any
+
+import numpy as np
+
+from skcopula._data.categories import Labels, report_unseen
+from skcopula._data.schema import Schema, locate_column, name_column
+from skcopula._numerics.intervals import Intervals
+from skcopula._utils.typing import Floats, Integers
+
+_EXAMPLES = {"given": "{0: 0.9}", "within": "{0: (0.9, None)}"}
+
+
+def _by_column(argument: str, items: Any, schema: Schema) -> dict[int, tuple[str, Any]]:
+    """Return each entry of a dict by its column's position, with its name in messages."""
+    items = {} if items is None else items
+    if not hasattr(items, "items"):
+        raise ValueError(
+            f"{argument} must be a dict such as {_EXAMPLES[argument]}; got {items!r}."
+        )
+    found = {}
+    for key, value in items.items():
+        column = locate_column(argument, key, schema.n_columns, schema.labels)
+        if column in found:
+            raise ValueError(
+                f"{argument} names one column twice, by name and by position."
+            )
+        found[column] = f"{argument}[{key!r}]", value
+    return found
+
+
+def _read_values(
+    name: str, value: Any, column: int, schema: Schema, size: int, infinite: bool
+) -> Floats:
+    """Return one number, or one for each of ``size`` rows. Categories become codes."""
+    array, what = np.asarray(value), "a number" if infinite else "a finite number"
+    if (categories := schema.categories_of(column)) is not None:
+        labels = Labels.of(np.asarray(value, dtype=object).ravel().tolist())
+        codes, unseen = labels.encode(categories)
+        report_unseen({column: unseen}, schema, allow=False)
+        array, what = codes.reshape(array.shape), "a category"
+    is_numeric = array.dtype.kind in ("iuf" if schema.types is None else "biuf")
+    if not (
+        is_numeric
+        and (np.isfinite(array) | (infinite & np.isinf(array))).all()
+        and array.shape in ((), (size,))
+    ):
+        several = f", or {size} of them" if size != 1 else ""
+        raise ValueError(f"{name} must be {what}{several}; got {value!r}.")
+    return array.astype(np.float64)
+
+
+def _read_range(
+    name: str, ends: Any, column: int, schema: Schema, size: int
+) -> tuple[Floats, Floats]:
+    """Return the interval (lower, upper] of a range that includes both of its ends."""
+    if schema.types and schema.types[column] == "nominal":
+        raise ValueError(
+            f"{name} is a range, but the categories of "
+            f"{name_column(column, schema.labels)} have no order. Choose one with given."
+        )
+    is_sequence = isinstance(ends, list | tuple) or np.ndim(ends) > 0
+    if not is_sequence or len(ends) != 2:
+        raise ValueError(
+            f"{name} must be a pair (low, high), with None for no limit; got {ends!r}."
+        )
+    low, high = (
+        np.array(far)
+        if end is None or (isinstance(end, float) and end == far)
+        else _read_values(f"Each end of {name}", end, column, schema, size, True)
+        for end, far in zip(ends, (-np.inf, np.inf), strict=True)
+    )
+    if ((low > high) | (low == np.inf) | (high == -np.inf)).any():
+        raise ValueError(f"{name} is empty: {ends!r} must be in the order (low, high).")
+    if not (schema.is_whole and schema.is_whole[column]):
+        return np.nextafter(low, -np.inf), high
+    low, high = np.ceil(low), np.floor(high)
+    if (low > high).any():
+        raise ValueError(
+            f"{name} is empty: {name_column(column, schema.labels)} holds whole numbers, "
+            f"and there is none in {ends!r}."
+        )
+    # Draws are rounded, so the interval is all that rounds into the range.
+    return low - 0.5, np.where(high < np.inf, np.nextafter(high + 0.5, -np.inf), high)
+
+
+def check_given(
+    estimator: Any, given: Any, size: int, n_columns: int
+) -> tuple[Integers, Floats]:
+    """Return the columns that draws are conditioned on, and a row of values a draw.
+
+    The labels of a column that has categories become its codes.
+    """
+    schema = getattr(estimator, "_schema", Schema(n_columns))
+    entries = _by_column("given", given, schema)
+    values = np.empty((size, len(entries)))
+    for index, (column, entry) in enumerate(entries.items()):
+        values[:, index] = _read_values(*entry, column, schema, size, False)
+    return np.array(list(entries), dtype=np.intp), values
+
+
+def read_conditions(
+    estimator: Any, given: Any, within: Any, size: int, n_columns: int
+) -> Intervals:
+    """Return read-only cells of shape (size, n_columns), whatever the margins are.
+
+    A cell is exact for ``given``, an interval for ``within``, and otherwise missing.
+    If all rows are alike, they share their memory.
+    """
+    schema = getattr(estimator, "_schema", Schema(n_columns))
+    ends = {}
+    for column, entry in _by_column("given", given, schema).items():
+        values = _read_values(*entry, column, schema, size, False)
+        ends[column] = values, values
+    for column, entry in _by_column("within", within, schema).items():
+        if column in ends:
+            raise ValueError(
+                f"Both given and within name {name_column(column, schema.labels)}. "
+                "Hold it either at a value or inside a range."
+            )
+        ends[column] = _read_range(*entry, column, schema, size)
+    varies = any(np.ndim(end) for pair in ends.values() for end in pair)
+    upper = np.full((size if varies else 1, n_columns), np.inf)
+    lower = -upper
+    for column, (low, high) in ends.items():
+        lower[:, column], upper[:, column] = low, high
+    return Intervals(lower, upper).broadcast(size)
