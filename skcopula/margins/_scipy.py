@@ -12,22 +12,30 @@ import numpy as np
 from scipy import stats
 
 from skcopula._numerics.ranks import weighted_quantiles
+from skcopula._numerics.student import angles_from_scores
 from skcopula._utils.typing import Floats
 from skcopula.margins._column import Column
 from skcopula.margins._distribution import DistributionMargin
 from skcopula.margins._margin import Margin, MarginFamily
 from skcopula.margins._simplex import maximise_likelihood, mean_loss
+from skcopula.margins._student_fit import fit_student
 from skcopula.margins._truncated import truncate_at
 
 # Shapes beyond this have reached their family's limit, and cost SciPy its accuracy.
 _LARGEST_SHAPE = 1e10
 _STRETCHES = (1, 1.001, 1.1, 2, 10, 1e3, 1e-3)
+# From this many on, Student quantiles are quicker to interpolate than to ask of SciPy.
+_FEWEST_FOR_TABLE, _END_OF_TABLE = 1000, 8.0
 # Families whose likelihood cannot be searched over the real numbers, and why.
 NOT_ESTIMABLE = {
     "vonmises": 'is periodic; use "vonmises_line"',
     "erlang": 'has an integer shape; use "gamma"',
     **dict.fromkeys(["irwinhall", "ksone", "kstwo"], "has an integer shape"),
 }
+
+
+def _is_student(distribution: Any) -> bool:
+    return type(distribution) is type(stats.t)
 
 
 def parameter_names(distribution: Any) -> list[str]:
@@ -53,6 +61,19 @@ class ScipyMargin(DistributionMargin):
     @np.errstate(all="ignore")
     def _call(self, method: str, *x: Floats) -> Any:
         return getattr(self.distribution, method)(*x, *self.params.values())
+
+    def _from_scores(self, z: Floats) -> Floats:
+        if len(z) < _FEWEST_FOR_TABLE or not _is_student(self.distribution):
+            return super()._from_scores(z)
+        df, loc, scale = self.params.values()
+        if not 1 <= df <= _LARGEST_SHAPE:
+            return super()._from_scores(z)
+        far = abs(z) > _END_OF_TABLE
+        angles = angles_from_scores(np.where(far, 0.0, z), df)
+        x = loc + scale * np.sqrt(df) * np.sinh(angles)
+        if far.any():
+            x[far] = super()._from_scores(z[far])
+        return x
 
     def _location_and_scale(self) -> tuple[float, float]:
         return self.params["loc"], self.params["scale"]
@@ -139,15 +160,21 @@ class ScipyFamily(MarginFamily):
             return [[*shapes, shift + unit * loc, unit * scale]]
         return []
 
-    def _starts(self, x: Floats, weights: Floats) -> list[ScipyMargin]:
-        """Return SciPy's unweighted fit to quantiles, and wider variants of it."""
-        column, held = self.column, self._held_parameters()
-        levels = (np.arange(100) + 0.5) / 100
+    def _quantiles(
+        self, x: Floats, weights: Floats
+    ) -> tuple[Floats, tuple[float, float]]:
+        """Return 100 quantiles without ties, and their centre and spread."""
+        column, levels = self.column, (np.arange(100) + 0.5) / 100
         sample = weighted_quantiles(x, weights, levels)
         sample += (
             column.resolution * (levels if column.minimum >= 0 else levels - 1) / 2
         )
-        centre, unit = float(np.median(sample)), float(np.ptp(sample[[15, 84]]) / 2)
+        return sample, (float(np.median(sample)), float(np.ptp(sample[[15, 84]]) / 2))
+
+    def _starts(self, x: Floats, weights: Floats) -> list[ScipyMargin]:
+        """Return SciPy's unweighted fit to quantiles, and wider variants of it."""
+        column, held = self.column, self._held_parameters()
+        sample, (centre, unit) = self._quantiles(x, weights)
         names = parameter_names(self.distribution)
         free = tuple(name for name in names if name not in held)
 
@@ -205,6 +232,15 @@ class ScipyFamily(MarginFamily):
         return truncate_at(margin, bounds, column, x)
 
     def fit(self, x: Floats, weights: Floats) -> Margin:
+        # The simplex search below serves every family, but takes a hundred times as long.
+        if _is_student(self.distribution) and (values := fit_student(x, weights)):
+            params = dict(zip(parameter_names(self.distribution), values, strict=True))
+            frame = self._quantiles(x, weights)[1]
+            found = ScipyMargin(
+                self.distribution, params, (*params,), self.column, frame
+            )
+            if found._is_admissible():
+                return self._within_support(found, x)
         starts: Sequence[Margin] = self._starts(x, weights)
         # A value on a held end needs its probability in the likelihood.
         is_held = "loc" in self._held_parameters()
