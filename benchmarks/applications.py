@@ -1,4 +1,6 @@
-"""A backtest of value at risk on four stock indices, and premiums for liability claims."""
+"""Backtests and stress tests on four stock indices, and premiums for liability claims."""
+
+import time
 
 import pandas as pd
 from common import data_folder, print_table
@@ -11,26 +13,54 @@ def backtests(returns: pd.DataFrame) -> None:
     """Print 99% backtests of equal holdings, on windows of 500 days refitted every 20."""
     models = {
         "Student copula, t margins": sk.JointDistribution(sk.StudentCopula(), "t"),
+        "Student copula, empirical margins": sk.StudentCopula(),
         "Variance–covariance": "normal",
         "Historical simulation": "historical",
     }
-    results = {
-        name: risk.backtest(model, returns, [1] * 4, random_state=0, n_jobs=-1)
-        for name, model in models.items()
-    }
+
+    def row(name: str, volatility: str | None) -> list[object]:
+        start = time.process_time()
+        result = risk.backtest(
+            models[name], returns, [1] * 4, volatility=volatility, random_state=0
+        )
+        return [
+            name,
+            volatility.upper() if volatility else "none",
+            result.n_exceedances,
+            f"{result.kupiec.pvalue:.2g}",
+            f"{result.christoffersen.pvalue:.2g}",
+            f"{time.process_time() - start:.1f}",
+        ]
+
+    days = len(returns) - 500
+    print(f"In {days:,} days, {days / 100:.1f} exceedances are expected.")
+    tests = ["Kupiec's p", "Christoffersen's p"]
     print_table(
-        ["Model", "Days", "Exceeded", "Expected", "Kupiec's p", "Christoffersen's p"],
-        (
-            [
-                name,
-                len(r.losses),
-                r.n_exceedances,
-                f"{r.n_expected:.1f}",
-                f"{r.kupiec.pvalue:.2g}",
-                f"{r.christoffersen.pvalue:.2g}",
-            ]
-            for name, r in results.items()
-        ),
+        ["Model", "Volatility", "Exceedances", *tests, "CPU seconds"],
+        (row(name, method) for name in models for method in (None, "ewma", "garch")),
+    )
+
+
+def stress_tests(returns: pd.DataFrame) -> None:
+    """Print the 95% value at risk of 250 in each index, given a fall of the DAX."""
+    model = sk.JointDistribution(sk.StudentCopula(), "t").fit(returns)
+
+    def row(fall: float) -> list[object]:
+        losses = -250 * returns[returns["DAX"] <= -fall].sum(axis=1)
+        value = risk.value_at_risk(
+            model, [250] * 4, 0.95, within={"DAX": (None, -fall)}, random_state=0
+        )
+        seen = (losses > value).sum()
+        return [
+            f"{fall:.0%}",
+            f"{value:.1f}",
+            len(losses),
+            f"{seen} ({seen / len(losses):.0%})",
+        ]
+
+    print_table(
+        ["The DAX falls by at least", "Value at risk", "Such days", "Exceedances"],
+        map(row, [0.0, 0.01, 0.02, 0.03]),
     )
 
 
@@ -64,5 +94,7 @@ def premiums(claims: pd.DataFrame) -> None:
 
 if __name__ == "__main__":
     folder = data_folder("dependence")
-    backtests(pd.read_csv(folder / "eustockmarkets.csv").pct_change().dropna())
+    indices = pd.read_csv(folder / "eustockmarkets.csv").pct_change().dropna()
+    backtests(indices)
+    stress_tests(indices)
     premiums(pd.read_csv(folder / "loss_alae.csv")[["loss", "alae"]])

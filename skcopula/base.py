@@ -10,7 +10,6 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import stats
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
@@ -64,7 +63,7 @@ from skcopula.margins._empirical import (
     to_cell_scores,
     to_levels,
 )
-from skcopula.margins._specification import given_margin
+from skcopula.margins._specification import uniform_margins
 
 # Nothing here is public: the hooks that families fill in may still change.
 __all__: list[str] = []
@@ -317,7 +316,7 @@ class BaseCopula(FitIsOptionalMixin, CopulaFamily, CubeMethods, DensityEstimator
         """
         margins = getattr(self, "_learned_margins", None)
         if margins is None and within is not None:
-            margins = [given_margin(stats.uniform())] * self._law().dim
+            margins = uniform_margins(self._law().dim)
         if margins is None:
             n_samples = check_integer("n_samples", n_samples, 0)
             rows = self.rvs(n_samples, random_state, given=given, qmc=qmc)

@@ -5,6 +5,7 @@ is held within a range, and missing where it is free.
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -86,7 +87,7 @@ def draw_rows(
         return to_quantiles(ranks, draw_uniforms(law, len(cells), rng))
     z, joined = np.zeros(cells.shape, order="F"), copula_columns(margins)
     if joined.any() and len(cells):
-        has_atoms = any(margins[j]._has_atoms for j in np.flatnonzero(held & joined))
+        has_atoms = any(m._has_atoms for m in compress(margins, held & joined))
         scores = _score_cells(margins, cells)
         z[:, joined] = _draw_scores(law, scores, has_atoms, rng, qmc)
     rows = np.column_stack(

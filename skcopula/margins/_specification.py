@@ -220,3 +220,10 @@ def _check_support(family: MarginFamily, x: Floats, column: Column) -> None:
                 f"{x[impossible][0]:g} of {column.label}. Give one that covers the "
                 "column, or the name of a family to estimate."
             )
+
+
+def uniform_margins(dim: int) -> list[Margin]:
+    """Return the margins of a copula on the unit cube."""
+    margin = given_margin(stats.uniform())
+    assert margin is not None
+    return [margin] * dim

@@ -12,6 +12,7 @@ from skcopula.plot._dependence import DependenceDisplay, PairsDisplay
 from skcopula.plot._diagnostics import FitDisplay, ProfileDisplay
 from skcopula.plot._functions import GeneratorDisplay, PickandsDisplay, SectionDisplay
 from skcopula.plot._losses import LossDisplay
+from skcopula.plot._return_periods import ReturnPeriodDisplay
 from skcopula.plot._selection import SelectionDisplay
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "PairsDisplay",
     "PickandsDisplay",
     "ProfileDisplay",
+    "ReturnPeriodDisplay",
     "SectionDisplay",
     "SelectionDisplay",
 ]

@@ -12,6 +12,7 @@ from skcopula.plot._axis import AxisScale
 from skcopula.plot._canvas import COLOURS, Display
 from skcopula.risk._losses import Losses, check_level
 from skcopula.risk._measures import check_shortfall, exposures_for
+from skcopula.risk._prices import warn_of_price_model
 from skcopula.risk._simulation import batches_of
 
 
@@ -69,6 +70,7 @@ class LossDisplay(Display):
         """
         amounts = exposures_for(estimator, exposures)
         level = check_level(level, n_samples)
+        warn_of_price_model(estimator, amounts)
         check_shortfall(estimator, amounts)
         losses = Losses.of(
             batches_of(estimator, n_samples, True, random_state), amounts

@@ -1,4 +1,4 @@
-"""Value at risk, expected shortfall, backtests and expected payoffs."""
+"""Value at risk, expected shortfall, volatility, backtests, payoffs and return periods."""
 
 from skcopula.risk._backtest import (
     backtest,
@@ -9,6 +9,8 @@ from skcopula.risk._backtest import (
 from skcopula.risk._comparison import compare
 from skcopula.risk._measures import expected_shortfall, value_at_risk
 from skcopula.risk._payoffs import call, expected_payoff, put
+from skcopula.risk._return_periods import return_period
+from skcopula.risk._volatility import volatility
 
 __all__ = [
     "backtest",
@@ -20,5 +22,7 @@ __all__ = [
     "expected_shortfall",
     "kupiec_test",
     "put",
+    "return_period",
     "value_at_risk",
+    "volatility",
 ]

@@ -8,28 +8,23 @@ from typing import Any
 
 import numpy as np
 from scipy import special
-from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from skcopula._data import fitted_labels, read_table, reading_options
+from skcopula._data import Dataset, fitted_labels, read_table, reading_options
 from skcopula._utils.arguments import check_generator, check_integer, check_option
 from skcopula._utils.parallel import run_tasks
 from skcopula._utils.progress import reporting
 from skcopula._utils.results import labelled
-from skcopula._utils.seeds import SeededGenerator
 from skcopula._utils.typing import Floats, Mask, Seed, Table
-from skcopula._utils.warnings import collect_warnings, warn
+from skcopula._utils.warnings import warn
 from skcopula.inference._ranked import HypothesisResult
+from skcopula.risk._forecast import REFERENCES, Forecaster, check_volatility
 from skcopula.risk._losses import (
     check_exposures,
     check_level,
     exposed_returns,
-    historical_risk,
-    normal_risk,
 )
-from skcopula.risk._measures import value_at_risk
-
-_REFERENCES = {"normal": normal_risk, "historical": historical_risk}
+from skcopula.risk._prices import warn_of_price_table
 
 
 def _flags(exceedances: Any) -> Mask:
@@ -150,27 +145,13 @@ class Backtest:
     exposures: Floats
 
 
-def _forecast(
-    model: Any, past: Any, amounts: Floats, level: float, n_samples: int, seed: Any
-) -> tuple[float, list[str]]:
-    """Return one window's value at risk, and what its fit has warned of."""
-    if isinstance(model, str):
-        return _REFERENCES[model](np.asarray(past), amounts, level)[0], []
-    rng, fresh = SeededGenerator(seed), clone(model)
-    if fresh.get_params().get("random_state", 0) is None:
-        fresh.set_params(random_state=int(rng.integers(2**31)))
-    with collect_warnings() as collected:
-        fresh.fit(past, None)
-    value = value_at_risk(fresh, amounts, level, n_samples=n_samples, random_state=rng)
-    return float(value), [message for message, _ in collected]
-
-
 def backtest(
     model: Any,
     X: Table,
     exposures: Any,
     level: float = 0.99,
     *,
+    volatility: Any = None,
     window: int = 500,
     refit_every: int = 20,
     n_samples: int = 2**15,
@@ -189,10 +170,18 @@ def backtest(
         Simple returns, oldest first.
     exposures, level, n_samples, random_state
         As for :func:`value_at_risk`. The exposures are the same in every period.
+    volatility : {"ewma", "garch"} or array-like of the shape of X, optional
+        Divide each held asset's returns by their forecast volatility, fit the model to
+        these standardised returns, and multiply by each period's own forecast. The methods
+        are those of :func:`volatility`, started and fitted anew in each window, so no
+        forecast depends on its own period or a later one. In a table of your own, row t
+        must be computed from the periods before t. With "historical", this is filtered
+        historical simulation.
     window : int, default=500
         Number of past periods in each fit. The first forecast is for the next one.
     refit_every : int, default=20
-        Number of periods between refits, during which the forecast is constant.
+        Number of periods between refits. Without ``volatility``, the forecast is constant
+        between them.
     n_jobs : int, optional
         Number of windows fitted at once, through joblib. It does not change the result.
     verbose : int, default=0
@@ -213,9 +202,13 @@ def backtest(
 
     Christoffersen, P. F. (1998). Evaluating interval forecasts. International Economic
     Review, 39.
+
+    McNeil, A. J. and Frey, R. (2000). Estimation of tail-related risk measures for
+    heteroscedastic financial time series: an extreme value approach. Journal of Empirical
+    Finance, 7.
     """
     if isinstance(model, str) or not hasattr(model, "fit"):
-        check_option("model, if not an estimator,", model, list(_REFERENCES))
+        check_option("model, if not an estimator,", model, REFERENCES)
     data = read_table(X, **reading_options(model))
     level = check_level(level, None if isinstance(model, str) else n_samples)
     labels = data.labels or fitted_labels(model)
@@ -229,29 +222,26 @@ def backtest(
         raise ValueError(
             f"window={window} leaves too few of the {len(returns)} periods to test."
         )
+    volatility = check_volatility(volatility, data, amounts)
+    warn_of_price_table(returns, labels, amounts)
     ends = range(window, len(returns), refit_every)
     seeds = np.random.SeedSequence(int(check_generator(random_state).integers(2**63)))
-    tasks = [
-        partial(
-            _forecast,
-            model,
-            data.take_rows(slice(end - window, end)),
-            amounts,
-            level,
-            n_samples,
-            seed,
-        )
-        for end, seed in zip(ends, seeds.spawn(len(ends)), strict=True)
-    ]
+    forecast, tasks = Forecaster(model, amounts, level, window, n_samples), []
+    for end, seed in zip(ends, seeds.spawn(len(ends)), strict=True):
+        rows = slice(end - window, end + refit_every)
+        past = data.take_rows(slice(end - window, end))
+        part = Dataset(data.schema, data.cells[rows], data.weights[rows])
+        own = volatility[rows] if isinstance(volatility, np.ndarray) else volatility
+        tasks.append(partial(forecast, past, part, own, seed))
     with reporting("backtest", verbose):
         results = list(run_tasks(tasks, n_jobs, "window"))
-    if warned := [messages[0] for _, messages in results if messages]:
+    if warned := [messages[0][0] for _, messages in results if messages]:
         warn(
             f"The fit warned in {len(warned)} of {len(ends)} windows, first: {warned[0]}",
             ConvergenceWarning,
         )
     losses = -returns[window:] @ amounts
-    forecasts = np.repeat([value for value, _ in results], refit_every)[: len(losses)]
+    forecasts = np.concatenate([values for values, _ in results])
     flags = losses > forecasts
     return Backtest(
         int(flags.sum()),

@@ -18,6 +18,7 @@ from skcopula.risk._losses import (
     normal_risk,
 )
 from skcopula.risk._measures import check_shortfall, exposures_for
+from skcopula.risk._prices import warn_of_price_table
 from skcopula.risk._simulation import Batch, batches_of
 
 
@@ -89,6 +90,7 @@ def compare(
             f"X must hold rows of {len(amounts)} returns; got shape {data.cells.shape}."
         )
     returns = exposed_returns(data, amounts)
+    warn_of_price_table(returns, data.labels, amounts)
     check_shortfall(model, amounts)
     rng = check_generator(random_state)
     batches = list(batches_of(model, n_samples, True, rng))

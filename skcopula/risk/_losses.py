@@ -123,6 +123,15 @@ class Losses:
         )
 
 
+def loss_quantiles(
+    returns: Floats, weights: Floats, exposures: Floats, level: float
+) -> Floats:
+    """Return the value at risk of weighted rows, for each row of exposures."""
+    distinct, index = np.unique(exposures, axis=0, return_inverse=True)
+    values = [_quantile(returns @ -amounts, weights, level) for amounts in distinct]
+    return np.array(values)[index.ravel()]
+
+
 def historical_risk(
     returns: Floats, exposures: Floats, level: float
 ) -> tuple[float, float]:

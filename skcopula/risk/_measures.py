@@ -1,5 +1,6 @@
 """Value at risk and expected shortfall of a portfolio."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from skcopula._data import fitted_labels
@@ -8,8 +9,10 @@ from skcopula._utils.results import labelled
 from skcopula._utils.typing import Floats, Seed
 from skcopula.risk._integration import integrate
 from skcopula.risk._losses import Losses, check_exposures, check_level
+from skcopula.risk._prices import warn_of_price_model
 from skcopula.risk._simulation import (
     Approximation,
+    Scenario,
     batches_of,
     check_tails,
     n_columns_of,
@@ -39,18 +42,27 @@ def _measure(
     method: str,
     n_samples: int,
     random_state: Seed,
+    given: Any,
+    within: Any,
 ) -> Approximation:
     check_option("method", method, ("qmc", "mc", "integration"))
     amounts = exposures_for(model, exposures)
     level = check_level(level, None if method == "integration" else n_samples)
+    warn_of_price_model(model, amounts)
+    scenario = Scenario.of(model, given, within)
+    if method == "integration" and not scenario.cells.missing.all():
+        raise ValueError(
+            'method="integration" takes neither given nor within. Use method="qmc".'
+        )
     if name == "expected_shortfall":
-        check_shortfall(model, amounts, is_simulated=method != "integration")
+        unbounded = -scenario.open_tails(-amounts)
+        check_shortfall(model, unbounded, is_simulated=method != "integration")
     value = integrate(name, model, amounts, level) if method == "integration" else None
     if value is not None and value.contributions is not None:
         parts = value.contributions
     else:
         check_level(level, n_samples)
-        batches = batches_of(model, n_samples, method != "mc", random_state)
+        batches = batches_of(scenario, n_samples, method != "mc", random_state)
         drawn = getattr(Losses.of(batches, amounts), name)(level)
         value = drawn if value is None else value
         parts = drawn.contributions + (value - drawn) / len(amounts)
@@ -63,6 +75,8 @@ def value_at_risk(
     exposures: Any,
     level: float = 0.99,
     *,
+    given: Mapping[Any, Any] | None = None,
+    within: Mapping[Any, Any] | None = None,
     method: str = "qmc",
     n_samples: int = 2**17,
     random_state: Seed = None,
@@ -80,14 +94,19 @@ def value_at_risk(
         assets left out have none.
     level : float, default=0.99
         The confidence level.
+    given, within : dict, optional
+        A stress scenario, as for :meth:`~skcopula.JointDistribution.sample`: columns held
+        at values, and columns held inside ranges ``(low, high)``. The result is that of
+        the conditional distribution. A column needs no exposure to be in the scenario.
     method : {"qmc", "mc", "integration"}, default="qmc"
-        Sobol points, independent draws, or quadrature for two assets. Under a copula
-        with a singular part, quadrature takes the contributions from Sobol points.
+        Sobol points, independent draws, or quadrature for two assets without a scenario.
+        Under a copula with a singular part, quadrature takes the contributions from Sobol
+        points.
     n_samples : int, default=131072
-        Number of scenarios, for each component of a mixture. They are drawn in 16
+        Number of draws, for each component of a mixture. They are drawn in 16
         independent batches, whose spread gives the standard error.
     random_state : int, RandomState or Generator, optional
-        Seeds the scenarios.
+        Seeds the draws.
 
     Returns
     -------
@@ -107,9 +126,22 @@ def value_at_risk(
     >>> model = JointDistribution(GaussianCopula(0.5), stats.norm(0, 0.01))
     >>> round(risk.value_at_risk(model, [1000, 1000], method="integration"), 2)
     40.29
+
+    If the first asset falls by 3%:
+
+    >>> round(risk.value_at_risk(model, [1000, 1000], given={0: -0.03}, random_state=0))
+    65
     """
     return _measure(
-        "value_at_risk", model, exposures, level, method, n_samples, random_state
+        "value_at_risk",
+        model,
+        exposures,
+        level,
+        method,
+        n_samples,
+        random_state,
+        given,
+        within,
     )
 
 
@@ -118,6 +150,8 @@ def expected_shortfall(
     exposures: Any,
     level: float = 0.99,
     *,
+    given: Mapping[Any, Any] | None = None,
+    within: Mapping[Any, Any] | None = None,
     method: str = "qmc",
     n_samples: int = 2**17,
     random_state: Seed = None,
@@ -126,7 +160,7 @@ def expected_shortfall(
 
     Parameters
     ----------
-    model, exposures, level, method, n_samples, random_state
+    model, exposures, level, given, within, method, n_samples, random_state
         As for :func:`value_at_risk`.
 
     Returns
@@ -141,5 +175,13 @@ def expected_shortfall(
     Banking & Finance, 26.
     """
     return _measure(
-        "expected_shortfall", model, exposures, level, method, n_samples, random_state
+        "expected_shortfall",
+        model,
+        exposures,
+        level,
+        method,
+        n_samples,
+        random_state,
+        given,
+        within,
     )

@@ -1,6 +1,6 @@
 """Expected payoffs, with options on the minimum, the maximum and the spread."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,6 +70,8 @@ def expected_payoff(
     model: Any,
     payoff: Callable[[Floats], Any],
     *,
+    given: Mapping[Any, Any] | None = None,
+    within: Mapping[Any, Any] | None = None,
     method: str = "qmc",
     n_samples: int = 2**17,
     random_state: Seed = None,
@@ -83,6 +85,8 @@ def expected_payoff(
     payoff : callable
         Takes an array of shape (n, n_features) and returns n numbers. It must have a
         finite variance; a mean that rests on a few draws comes with a warning.
+    given, within : dict, optional
+        Make it a conditional mean, as for :func:`value_at_risk`.
     method : {"qmc", "mc"}, default="qmc"
         Sobol points, or independent draws.
     n_samples, random_state
@@ -104,7 +108,9 @@ def expected_payoff(
     check_option("method", method, ("qmc", "mc"))
     if not callable(payoff):
         raise ValueError(f"payoff must be a function of the rows; got {payoff!r}.")
-    mean, share = expectation(model, payoff, n_samples, method == "qmc", random_state)
+    mean, share = expectation(
+        model, payoff, n_samples, method == "qmc", random_state, given, within
+    )
     if share > max(_LARGEST_SHARE, 10 / n_samples):
         warn(
             "The expected payoff rests on few draws or none, so it and its standard error "

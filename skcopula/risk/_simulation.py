@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
+from skcopula._core.sampling import check_conditions, draw_rows
 from skcopula._data import as_requested, fitted_labels, name_column, read_conditions
+from skcopula._numerics.intervals import Intervals
+from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._utils.arguments import check_generator, check_integer
 from skcopula._utils.fitted import unfrozen
 from skcopula._utils.typing import Floats, Seed
@@ -17,10 +22,13 @@ from skcopula.base import BaseCopula
 from skcopula.cluster.mixture._estimator import CopulaMixture
 from skcopula.joint._estimator import JointDistribution
 from skcopula.margins._margin import EmptyMargin, Margin
+from skcopula.margins._specification import uniform_margins
 
 N_BATCHES = 16
 # The minimum number of draws in a tail, for an estimate about that tail.
 FEWEST_IN_TAIL = 100
+# A component with less conditional weight than this is not drawn.
+_LEAST_WEIGHT = 1e-15
 # Rows, and weights with a sum of one.
 Batch = tuple[Floats, Floats]
 
@@ -73,34 +81,73 @@ def components_of(model: Any) -> list[tuple[float, Any]]:
     )
 
 
-def margins_of(joint: JointDistribution) -> list[Margin]:
-    """Return the margins of a joint distribution that is fitted or fully given."""
-    return joint._parts()[1]
+def margins_of(part: JointDistribution | BaseCopula) -> list[Margin]:
+    """Return the fitted or given margins. A copula on the unit cube has none."""
+    if isinstance(part, JointDistribution):
+        return part._parts()[1]
+    return list(getattr(part, "_learned_margins", None) or [])
 
 
 def n_columns_of(model: Any) -> int:
     """Return the number of columns that a model draws."""
-    return _draw(components_of(model)[0][1], 0, np.random.default_rng(0), False).shape[
-        1
-    ]
+    part = components_of(model)[0][1]
+    return len(margins_of(part)) or part._law().dim
 
 
-def _draw(part: Any, size: int, rng: np.random.Generator, qmc: bool) -> Floats:
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """The components of a model given one row of cells, with their conditional weights."""
+
+    components: list[tuple[float, Any]]
+    cells: Intervals
+
+    @classmethod
+    def of(cls, model: Any, given: Any = None, within: Any = None) -> Scenario:
+        """Validate a condition, and apply Bayes' rule to the components of a mixture."""
+        parts, dim = components_of(model := unfrozen(model)), n_columns_of(model)
+        cells = read_conditions(model, given, within, 1, dim)
+        if cells.missing.all():
+            return cls(parts, cells)
+        if len(parts) == 1:
+            margins = margins_of(parts[0][1]) or uniform_margins(dim)
+            return cls(parts, check_conditions(model, margins, 1, given, within))
+        logs = log_or_minus_inf(np.array([weight for weight, _ in parts]))
+        logs += [part._table().loglik(cells)[0] for _, part in parts]
+        if not np.isfinite(logs.max()):
+            raise ValueError(
+                "Cannot condition on given and within: their likelihood is zero under "
+                "every component of the mixture, or infinite under one."
+            )
+        pairs = zip(special.softmax(logs).tolist(), parts, strict=True)
+        return cls([(w, part) for w, (_, part) in pairs if w > _LEAST_WEIGHT], cells)
+
+    def draw(self, size: int, rng: np.random.Generator, qmc: bool) -> Floats:
+        """Draw ``size`` rows from each component in turn."""
+        cells = self.cells.broadcast(size)
+        return np.vstack([_draw(part, cells, rng, qmc) for _, part in self.components])
+
+    def open_tails(self, signs: Floats) -> Floats:
+        """Return the signs of tails, with zero where the condition bounds that tail."""
+        ends = np.where(signs > 0, self.cells.upper[0], self.cells.lower[0])
+        return np.where(np.isinf(ends), signs, 0.0)
+
+
+def _draw(part: Any, cells: Intervals, rng: np.random.Generator, qmc: bool) -> Floats:
     """Draw numbers: a category as its position, and zero where a column was empty."""
-    if not isinstance(part, JointDistribution):
-        return part.sample(size, rng, qmc=qmc)
-    table = part._table()
-    cells = read_conditions(part, None, None, size, len(table.margins))
-    rows = table.draw(cells, rng, qmc)
-    rows[:, [isinstance(margin, EmptyMargin) for margin in table.margins]] = 0.0
-    return rows
+    if isinstance(part, JointDistribution):
+        table = part._table()
+        rows = table.draw(cells, rng, qmc)
+        rows[:, [isinstance(margin, EmptyMargin) for margin in table.margins]] = 0.0
+        return rows
+    if cells[:1].missing.all():
+        return part.sample(len(cells), rng, qmc=qmc)
+    margins = margins_of(part) or uniform_margins(cells.shape[1])
+    return draw_rows(part._law(), margins, cells, rng, qmc)
 
 
 def require_amounts(model: Any, used: Any) -> None:
     """Refuse to add up a flagged column that holds categories, or nothing."""
-    if not isinstance(model := unfrozen(model), JointDistribution):
-        return
-    for j, margin in enumerate(margins_of(model)):
+    for j, margin in enumerate(margins_of(components_of(model)[0][1])):
         is_amount = not (
             isinstance(margin, EmptyMargin) or getattr(margin, "labels", None)
         )
@@ -149,12 +196,16 @@ def check_tails(model: Any, signs: Any, what: str, *, variance: bool = True) -> 
 def batches_of(
     model: Any, n_samples: int, qmc: bool, random_state: Seed
 ) -> Iterator[Batch]:
-    """Yield independent batches. A mixture's components are drawn apart, and weighted."""
-    parts, rng = components_of(model), check_generator(random_state)
+    """Yield independent batches of a model, or of a :class:`Scenario`.
+
+    A mixture's components are drawn apart, and weighted.
+    """
+    scenario = model if isinstance(model, Scenario) else Scenario.of(model)
+    rng = check_generator(random_state)
     size = check_integer("n_samples", n_samples, 2 * N_BATCHES) // N_BATCHES
-    weights = np.repeat([weight / size for weight, _ in parts], size)
+    weights = np.repeat([weight / size for weight, _ in scenario.components], size)
     for _ in range(N_BATCHES):
-        yield np.vstack([_draw(part, size, rng, qmc) for _, part in parts]), weights
+        yield scenario.draw(size, rng, qmc), weights
 
 
 def expectation(
@@ -163,11 +214,14 @@ def expectation(
     n_samples: int,
     qmc: bool,
     random_state: Seed,
+    given: Any = None,
+    within: Any = None,
 ) -> tuple[Approximation, float]:
     """Return the mean of a function of the rows, and one draw's largest fraction of it."""
     means, total, largest = [], 0.0, 0.0
     schema = getattr(unfrozen(model), "_schema", None)
-    for rows, weights in batches_of(model, n_samples, qmc, random_state):
+    scenario = Scenario.of(model, given, within)
+    for rows, weights in batches_of(scenario, n_samples, qmc, random_state):
         values = np.asarray(function(as_requested(schema, rows, False)), dtype=float)
         if values.shape != weights.shape or not np.isfinite(values).all():
             raise ValueError(

@@ -1,0 +1,104 @@
+"""Forecasts of value at risk from one window of a backtest."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from skcopula._data import Dataset, as_requested, name_column, read_table
+from skcopula._data.checks import refuse_entries
+from skcopula._utils.arguments import check_option
+from skcopula._utils.seeds import SeededGenerator
+from skcopula._utils.typing import Floats, Table
+from skcopula._utils.warnings import Collected, collect_warnings
+from skcopula.risk._losses import loss_quantiles, normal_risk
+from skcopula.risk._measures import exposures_for
+from skcopula.risk._simulation import batches_of
+from skcopula.risk._volatility import METHODS, forecast_volatility
+
+REFERENCES = ("normal", "historical")
+
+
+def check_volatility(volatility: Any, data: Dataset, amounts: Floats) -> Any:
+    """Return None, the name of a method, or forecasts that are 1 where nothing is held."""
+    if volatility is None:
+        return None
+    for j in np.flatnonzero(amounts).tolist():
+        if data.schema.categories_of(j) is not None:
+            raise ValueError(
+                f"{name_column(j, data.labels)} holds categories, which have no "
+                "volatility. Give it no exposure."
+            )
+    if isinstance(volatility, str):
+        check_option("volatility, if not a table,", volatility, METHODS)
+        return volatility
+    if np.shape(volatility) != data.cells.shape:
+        raise ValueError(
+            'volatility must be "ewma", "garch", or a forecast for each cell of X, of '
+            f"shape {data.cells.shape}; got shape {np.shape(volatility)}."
+        )
+    table = read_table(volatility, missing=True)
+    if table.schema.has_feature_names and data.labels not in (None, table.labels):
+        raise ValueError(
+            f"volatility has the columns {table.labels}, but X has {data.labels}."
+        )
+    values = np.where(amounts != 0, table.recorded_values(), 1.0)
+    refuse_entries(~(values > 0), values, data.labels, "volatility must be positive.")
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """The settings that all windows share."""
+
+    model: Any
+    amounts: Floats
+    level: float
+    window: int
+    n_samples: int
+
+    def __call__(
+        self, past: Table, data: Dataset, volatility: Any, seed: Any
+    ) -> tuple[Floats, Collected]:
+        """Return a forecast for each row after the window, and the warnings of the fits.
+
+        ``data``, and ``volatility`` if it is an array, hold the window and those rows.
+        ``past`` is the window as the user's kind of table.
+        """
+        holdings = np.tile(self.amounts, (len(data.cells) - self.window, 1))
+        with collect_warnings() as collected:
+            if volatility is not None:
+                scales = self._scales(data, volatility)
+                standardised = (data.recorded_values() / scales)[: self.window]
+                is_frame = data.schema.library is not None
+                past = as_requested(data.schema, standardised, is_frame)
+                holdings *= scales[self.window :]
+            return self._value_at_risk(past, holdings, seed), collected
+
+    def _scales(self, data: Dataset, volatility: Floats | str) -> Floats:
+        if not isinstance(volatility, str):
+            return volatility
+        scales = np.ones(data.cells.shape)
+        for j in np.flatnonzero(self.amounts).tolist():
+            returns, label = data.cells.lower[:, j], name_column(j, data.labels)
+            scales[:, j] = forecast_volatility(
+                returns[:-1], self.window, volatility, label
+            )
+        return scales
+
+    def _value_at_risk(self, past: Table, holdings: Floats, seed: Any) -> Floats:
+        if isinstance(self.model, str):
+            returns, weights = np.asarray(past), np.full(self.window, 1 / self.window)
+            if self.model == "normal":
+                return np.array(
+                    [normal_risk(returns, h, self.level)[0] for h in holdings]
+                )
+            return loss_quantiles(returns, weights, holdings, self.level)
+        rng, model = SeededGenerator(seed), clone(self.model)
+        if model.get_params().get("random_state", 0) is None:
+            model.set_params(random_state=int(rng.integers(2**31)))
+        model.fit(past, None)
+        exposures_for(model, self.amounts)  # refuses columns that hold no amounts
+        draws, shares = zip(*batches_of(model, self.n_samples, True, rng), strict=True)
+        return loss_quantiles(np.vstack(draws), np.hstack(shares), holdings, self.level)
