@@ -103,7 +103,7 @@ def test_functions_look_inside_a_frozen_estimator():
         (CLAYTON, lambda m: sk.CopulaMarkovChain(m, stats.norm()).sample(5, 0)),
         (CLAYTON, lambda m: datasets.make_copula_blobs(copulas=[m], random_state=0)[0]),
         (CLAYTON, lambda m: inference.standard_errors(m)["standard_error"]),
-        (joint, lambda m: risk.expected_shortfall(m, [1, 1], 0.9, **options)),
+        (joint, lambda m: risk.expected_shortfall(m, [-1, -1], 0.9, **options)),
         (joint, lambda m: actuarial.stop_loss_premium(m, 140, **options)),
         (joint, lambda m: actuarial.survival_probability(m, [60, 60], 10)),
         (
@@ -113,10 +113,12 @@ def test_functions_look_inside_a_frozen_estimator():
     ]:
         assert_array_equal(use(FrozenEstimator(model)), use(model))
     result = risk.backtest(
-        FrozenEstimator(joint), X, [1, 1], 0.9, window=150, **options
+        FrozenEstimator(joint), X, [-1, -1], 0.9, window=150, **options
     )
     assert_allclose(
-        result.value_at_risk, risk.value_at_risk(joint, [1, 1], 0.9), rtol=1e-3
+        result.value_at_risk,
+        risk.value_at_risk(joint, [-1, -1], 0.9, random_state=1),
+        rtol=1e-3,
     )
 
 

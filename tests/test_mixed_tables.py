@@ -456,18 +456,18 @@ def test_functions_of_a_model_take_its_table(fitted):
     table = PEOPLE[:300].assign(owns=PEOPLE["owns"].mask(PEOPLE.index < 30))
     options = {"n_samples": 1024, "random_state": 0}
     assert np.isfinite(
-        risk.compare(fitted, table, {"age": 1}, 0.9, **options)["value_at_risk"]
+        risk.compare(fitted, table, {"age": -1}, 0.9, **options)["value_at_risk"]
     ).all()
     test = risk.backtest(
         sk.JointDistribution(),
         table,
-        {"age": 1},
+        {"age": -1},
         0.9,
         window=250,
         refit_every=50,
         **options,
     )
-    assert_array_equal(test.losses, -table["age"][250:])
+    assert_array_equal(test.losses, table["age"][250:])
     errors = inference.bootstrap(
         lambda model: model.margins_[0].mean(),
         table,

@@ -91,7 +91,7 @@ def test_functions_take_every_form(form):
                 sk.FrankCopula(), X, n_resamples=3, random_state=0
             ).statistic
         ),
-        lambda X: risk.compare(joint, X, [1, 2], 0.9, n_samples=1024, random_state=0)[
+        lambda X: risk.compare(joint, X, [-1, -2], 0.9, n_samples=1024, random_state=0)[
             "value_at_risk"
         ],
         lambda X: sk.CopulaMixture(1, margins="norm").partial_fit(X).score(X),

@@ -159,7 +159,7 @@ def test_functions_that_take_rows_hand_on_the_same_kind_of_frame():
         )
         model = sk.JointDistribution(margins={"a": "norm", "b": "norm"})
         test = risk.backtest(
-            model, X, {"b": 1}, 0.9, window=30, n_samples=1024, random_state=0
+            model, X, {"b": -1}, 0.9, window=30, n_samples=1024, random_state=0
         )
         results.append((errors["lower"], test.value_at_risk.tolist()))
     assert results == results[:1] * len(results)
