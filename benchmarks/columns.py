@@ -1,4 +1,4 @@
-"""CopulaAgglomeration against FeatureAgglomeration, given the true count."""
+"""CopulaAgglomeration against SpectralClustering and FeatureAgglomeration."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from common import data_folder, print_table, timed
 from scipy import stats
-from sklearn.cluster import FeatureAgglomeration
+from sklearn.cluster import FeatureAgglomeration, SpectralClustering
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import KFold, cross_val_score
@@ -40,25 +40,87 @@ def linked_groups(seed: int) -> tuple[np.ndarray, np.ndarray]:
     return X, np.arange(6).repeat(4)
 
 
+def stock_samples(seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the returns and the sectors of 120 stocks, drawn at random."""
+    chosen = np.random.default_rng(100 + seed).choice(452, 120, replace=False)
+    return stock_returns()[:, chosen], read("sp500_groups").iloc[chosen, 1].to_numpy()
+
+
+# No constant of CopulaAgglomeration was chosen on the next four kinds of table.
+def heavy_tailed_market(seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return 750 rows of a Student factor model, with a market and 4 to 14 sectors."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(5, 30, rng.integers(4, 15))
+    groups, p = np.arange(len(sizes)).repeat(sizes), sizes.sum()
+    market, sector = rng.uniform(0.35, 0.7, p), rng.uniform(0.2, 0.5, p)
+    X = market * rng.normal(size=(750, 1))
+    X += sector * rng.normal(size=(750, len(sizes)))[:, groups]
+    X += np.sqrt(1 - market**2 - sector**2) * rng.normal(size=X.shape)
+    return X / np.sqrt(rng.chisquare(5, (750, 1))), groups
+
+
+def questionnaire(seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return 500 answers on a five-point scale, to items of 3 to 8 correlated traits."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(4, 9, count := rng.integers(3, 9))
+    groups, p = np.arange(count).repeat(sizes), sizes.sum()
+    traits = scale(rng.normal(size=(500, count)) @ rng.normal(np.eye(count), 0.2))
+    loadings = rng.uniform(0.45, 0.8, p) * rng.choice([-1, 1], p)
+    X = loadings * traits[:, groups]
+    X += np.sqrt(1 - loadings**2) * rng.normal(size=X.shape) + rng.normal(0, 0.4, p)
+    return np.digitize(X, [-1.3, -0.5, 0.3, 1.1]).astype(float), groups
+
+
+def nested_frailties(seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return 400 lifetimes in 2 to 9 groups, with shared and own gamma frailties."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(2, 13, count := rng.integers(2, 10))
+    groups = np.arange(count).repeat(sizes)
+    own = rng.gamma(rng.uniform(1, 3, count), size=(400, count))
+    hazards = rng.gamma(2, size=(400, 1)) * own[:, groups]
+    return rng.exponential(1 / hazards), groups
+
+
+def groups_among_noise(seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return 300 rows of 2 to 6 groups of counts, and 10 columns that stand alone."""
+    rng = np.random.default_rng(seed)
+    sizes = np.append(rng.integers(3, 9, rng.integers(2, 7)), [1] * 10)
+    groups = np.arange(len(sizes)).repeat(sizes)
+    rates = rng.lognormal(1, 0.6, (300, len(sizes)))
+    return rng.poisson(rates[:, groups]).astype(float), groups
+
+
 def measure(X: np.ndarray, groups: Any) -> list[float]:
-    """Return both adjusted Rand indices, and the count that "auto" finds."""
-    count = len(set(groups))
+    """Return the true count, three indices given it, and the count and index of "auto"."""
+    count, affinity = len(set(groups)), abs(stats.spearmanr(X).statistic)
+    spectral = SpectralClustering(count, affinity="precomputed", random_state=0)
     models = (
         timed(CopulaAgglomeration(count).fit, X)[0],
+        timed(spectral.fit, affinity)[0],
         FeatureAgglomeration(count).fit(scale(X)),
+        automatic := timed(CopulaAgglomeration("auto").fit, X)[0],
     )
-    indices = [adjusted_rand_score(groups, model.labels_) for model in models]
-    return [*indices, timed(CopulaAgglomeration("auto").fit, X)[0].n_clusters_]
+    *indices, last = (adjusted_rand_score(groups, model.labels_) for model in models)
+    return [count, *indices, automatic.n_clusters_, last]
 
 
 def rows() -> Iterator[list[Any]]:
-    """Yield the results for each table."""
+    """Yield the results for each real table, and their means over 20 of each other kind."""
     for name in ("sp500", "bfi", "holzinger"):
         X = stock_returns() if name == "sp500" else read(name).to_numpy(float)
-        groups = read(f"{name}_groups").iloc[:, 1]
-        yield [name, groups.nunique(), *measure(X, groups)]
-    *indices, count = np.mean([measure(*linked_groups(s)) for s in range(10)], axis=0)
-    yield ["squares, sizes and sines (10 draws)", 6, *indices, f"{count:g}"]
+        yield [name, *measure(X, read(f"{name}_groups").iloc[:, 1])]
+    for name, draw in [
+        ("120 stocks of sp500", stock_samples),
+        ("squares, sizes and sines", linked_groups),
+        ("heavy-tailed market", heavy_tailed_market),
+        ("questionnaire", questionnaire),
+        ("nested frailties", nested_frailties),
+        ("groups among noise", groups_among_noise),
+    ]:
+        count, *indices, found, last = np.mean(
+            [measure(*draw(s)) for s in range(20)], 0
+        )
+        yield [name, f"{count:.1f}", *indices, f"{found:.1f}", last]
 
 
 def predictions() -> Iterator[list[Any]]:
@@ -89,7 +151,9 @@ def all_kendall(X: np.ndarray) -> list[float]:
 
 
 if __name__ == "__main__":
-    print_table(["Data", "Groups", "Index", "Peer's index", 'Groups by "auto"'], rows())
+    peers = ["SpectralClustering", "FeatureAgglomeration"]
+    automatic = ['Groups by "auto"', 'Index of "auto"']
+    print_table(["Data", "Groups", "Index", *peers, *automatic], rows())
     print()
     print_table(
         ["Data", "Target", "Columns", "R²", 'With "continuous"', "Peer's R²"],

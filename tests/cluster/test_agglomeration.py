@@ -219,6 +219,35 @@ def test_automatic_count_without_groups():
     assert CopulaAgglomeration("auto").fit(noise[:, 1:] + noise[:, :1]).n_clusters_ == 1
 
 
+@pytest.mark.parametrize("sizes", [[9, 14, 8, 16, 11], [8] * 40])
+def test_automatic_count_under_a_strong_common_factor(sizes):
+    # The sizes are comparable, since modularity merges groups far smaller than the rest.
+    rng, groups = np.random.default_rng(0), np.arange(len(sizes)).repeat(sizes)
+    table = rng.uniform(0.7, 1.3, len(groups)) * rng.normal(size=(1000, 1))
+    table += rng.normal(size=table.shape)
+    assert CopulaAgglomeration("auto").fit(table).n_clusters_ == 1
+    table += 0.7 * rng.normal(size=(1000, len(sizes)))[:, groups]
+    assert_array_equal(CopulaAgglomeration("auto").fit(table).labels_, groups)
+
+
+def test_many_rows_do_not_split_one_factor():
+    rng = np.random.default_rng(0)
+    table = np.linspace(0.3, 3, 30) * rng.normal(size=(20_000, 1))
+    table += rng.normal(size=table.shape)
+    assert CopulaAgglomeration("auto").fit(table).n_clusters_ == 1
+
+
+@pytest.mark.parametrize(("name", "least"), [("sp500", 0.5), ("bfi", 1.0)])
+def test_automatic_count_on_real_tables(real_data, name, least):
+    if name == "sp500":
+        table = np.log(real_data("dependence/sp500_prices")).diff().dropna()
+    else:
+        table = real_data("dependence/bfi")
+    groups = real_data(f"dependence/{name}_groups").iloc[:, 1]
+    labels = CopulaAgglomeration("auto").fit(table).labels_
+    assert adjusted_rand_score(groups, labels) >= least
+
+
 def test_joint_linkage_finds_sums_modulo_one():
     a, b, c, d, e, f = np.random.default_rng(0).random((6, 600))
     table = np.column_stack([a, c, e, b, d, e + f, (a + b) % 1, (c + d) % 1])

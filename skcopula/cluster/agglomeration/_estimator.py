@@ -22,6 +22,7 @@ from skcopula._utils.progress import CallbackSupportMixin, reports_progress
 from skcopula._utils.rollback import all_or_nothing
 from skcopula._utils.typing import Floats, Table
 from skcopula.cluster.agglomeration import _tree as trees
+from skcopula.cluster.agglomeration._count import count_by_modularity
 from skcopula.cluster.agglomeration._delta import LARGEST_DELTA, DeltaSimilarity
 from skcopula.cluster.agglomeration._inverse import KeptRows, predict_column
 from skcopula.cluster.agglomeration._joint import JointSimilarity
@@ -49,7 +50,8 @@ class CopulaAgglomeration(CallbackSupportMixin, TransformerMixin, BaseEstimator)
     Parameters
     ----------
     n_clusters : int, "auto" or None, default=2
-        The number of clusters. "auto" takes the cut with the highest modularity.
+        The number of clusters. "auto" takes the cut with the highest modularity, at
+        a resolution that is estimated from the data.
         It must be None if ``distance_threshold`` is given.
     measure : str or callable, default="auto"
         The similarity of two columns, from 0 to 1; its sign is ignored.
@@ -130,6 +132,9 @@ class CopulaAgglomeration(CallbackSupportMixin, TransformerMixin, BaseEstimator)
 
     Newman, M. E. J. and Girvan, M. (2004). Finding and evaluating community structure
     in networks. Physical Review E, 69.
+
+    Newman, M. E. J. (2016). Equivalence between modularity optimization and maximum
+    likelihood methods for community detection. Physical Review E, 94.
 
     Examples
     --------
@@ -253,7 +258,7 @@ class CopulaAgglomeration(CallbackSupportMixin, TransformerMixin, BaseEstimator)
         if self.distance_threshold is not None:
             self.n_clusters_ = trees.count_below(tree, self.distance_threshold)
         elif isinstance(self.n_clusters, str | None):
-            self.n_clusters_ = trees.count_by_modularity(
+            self.n_clusters_ = count_by_modularity(
                 tree, similarity, table.weights.sum()
             )
         else:

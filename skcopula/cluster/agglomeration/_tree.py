@@ -21,8 +21,8 @@ SCIPY_LINKAGES = (
     "median",
     "ward",
 )
-# Just below one, so that columns which are all equally alike stay in one cluster.
-_RESOLUTION = 0.9
+# Of the leading eigenvector in the embedding, relative to the second.
+_LEAST_COMMON_WEIGHT = 0.3
 
 
 class GroupSimilarity(Protocol):
@@ -104,8 +104,13 @@ def spectral_similarity(similarity: Floats) -> Floats:
         affinity.T, overwrite_a=True, check_finite=False, driver="evd"
     )
     values[-1] = max(values[-2], 1e-3)
-    # The bulk of the spectrum is noise. The power evens out strong and weak groups.
-    signal = np.maximum(values - 0.9 * max(np.median(values), 0.0), 0.0) ** (2 / 3)
+    # The bulk of the spectrum is noise. Its width is read from its lower half, which holds
+    # no signal. The power evens out strong and weak groups.
+    quartile, median = np.quantile(values, [0.25, 0.5])
+    edge = min(max(median, 0.0) + 2 * (median - quartile), values[-1] / 2)
+    signal = np.maximum(values - edge, 0.0) ** (2 / 3)
+    # A second eigenvalue near 1 means unconnected groups, and no common factor to shrink.
+    signal[-1] *= max(values[-1], _LEAST_COMMON_WEIGHT)
     vectors = vectors[:, signal > 0] * np.sqrt(signal[signal > 0])
     vectors /= np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-150)
     # The embedding is relative to the table. Clipping to [2s − 1, 2s] keeps noise from
@@ -173,24 +178,3 @@ def count_below(tree: Floats, threshold: float) -> int:
     """Count the clusters left at the first merge that reaches the threshold."""
     reached = np.append(tree[:, 2] >= threshold, True)
     return len(tree) + 1 - int(reached.argmax())
-
-
-def count_by_modularity(tree: Floats, similarity: Floats, n_rows: float) -> int:
-    """Return the number of clusters at which Newman's modularity is highest.
-
-    A merge raises it if two clusters are more similar than their total similarities
-    predict, which allows for a common factor. Sampling noise, 2.5/√n, is subtracted
-    first, so unrelated columns stay apart.
-    """
-    links = np.maximum(similarity - 2.5 / np.sqrt(n_rows), 0.0)
-    np.fill_diagonal(links, 0.0)
-    degrees = links.sum(axis=1)
-    links -= _RESOLUTION * np.outer(degrees, degrees) / max(degrees.sum(), 1e-300)
-    members, gains = [[column] for column in range(len(links))], [0.0]
-    for left, right in tree[:, :2].astype(int):
-        # The small penalty keeps a column without any link from being merged.
-        gains.append(
-            links[np.ix_(members[left], members[right])].sum() - 1e-3 * degrees.mean()
-        )
-        members.append(members[left] + members[right])
-    return len(links) - int(np.cumsum(gains).argmax())
