@@ -91,3 +91,61 @@ class DensityEstimator(DensityMixin, BaseEstimator, ABC):
             only and n is the total weight.
         """
         return self._criterion("bic", X, sample_weight)
+
+
+class CensoredDensityEstimator(DensityEstimator):
+    """Does the same where ``score_samples`` takes ``censoring``."""
+
+    def score(
+        self,
+        X: Table,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        censoring: Any = None,
+    ) -> float:
+        """Return the mean of :meth:`score_samples`; higher is better.
+
+        Parameters
+        ----------
+        X, y, sample_weight, censoring
+            As for ``fit``.
+
+        Returns
+        -------
+        float
+        """
+        total, n_rows = self._log_likelihood(X, sample_weight, censoring=censoring)
+        return total / n_rows
+
+    def aic(
+        self, X: Table, sample_weight: Any = None, *, censoring: Any = None
+    ) -> float:
+        """Return Akaike's information criterion; lower is better.
+
+        Parameters
+        ----------
+        X, sample_weight, censoring
+            As given to ``fit``.
+
+        Returns
+        -------
+        float
+        """
+        return self._criterion("aic", X, sample_weight, censoring=censoring)
+
+    def bic(
+        self, X: Table, sample_weight: Any = None, *, censoring: Any = None
+    ) -> float:
+        """Return the Bayesian information criterion; lower is better.
+
+        Parameters
+        ----------
+        X, sample_weight, censoring
+            As given to ``fit``.
+
+        Returns
+        -------
+        float
+        """
+        return self._criterion("bic", X, sample_weight, censoring=censoring)

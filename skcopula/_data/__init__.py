@@ -3,7 +3,9 @@
 No code outside this package asks which library a table comes from.
 """
 
+from skcopula._data.categories import decode
 from skcopula._data.checks import check_square_fits, check_variation, warn_of_few_values
+from skcopula._data.column_types import retype
 from skcopula._data.conditions import check_given, read_conditions
 from skcopula._data.dataset import (
     Dataset,
@@ -13,6 +15,7 @@ from skcopula._data.dataset import (
     read_training_data,
     read_varying_table,
     reading_options,
+    with_new_categories,
 )
 from skcopula._data.frames import has_columns, schema_of
 from skcopula._data.output import as_requested, build_frame
@@ -49,6 +52,7 @@ __all__ = [
     "check_unit_cube",
     "check_variation",
     "check_weights",
+    "decode",
     "drop_weightless",
     "fitted_labels",
     "has_columns",
@@ -65,6 +69,8 @@ __all__ = [
     "read_varying_table",
     "reading_options",
     "record_schema",
+    "retype",
     "schema_of",
     "warn_of_few_values",
+    "with_new_categories",
 ]

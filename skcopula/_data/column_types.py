@@ -17,6 +17,7 @@ from skcopula._data.schema import (
     name_column,
 )
 from skcopula._data.text import check_text, warn_of_near_duplicates
+from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.ranks import tally
 from skcopula._utils.typing import Floats, Mask
 
@@ -106,6 +107,28 @@ def settle_types(
     warn_of_identifiers(schema, values)
     warn_of_totals(schema, values)
     return schema, _with_columns(values, codes)
+
+
+def retype(
+    schema: Schema, cells: Intervals, weights: Floats, column_types: Any, columns: Mask
+) -> Schema:
+    """Infer the types of the flagged columns of numbers again, from other cells."""
+    if not columns.any():
+        return schema
+    asked = check_column_types(column_types, schema)
+    types, heaps = list(schema.types or []), list(schema.heaps or [])
+    is_whole = list(schema.is_whole or [])
+    for j in np.flatnonzero(columns).tolist():
+        if schema.categories_of(j) is None and asked[j] != "continuous":
+            exact = cells[:, j].exact_cells
+            values, totals, _ = tally(cells.lower[exact, j], weights[exact])
+            fractions = values[values % 1 > 0]
+            is_whole[j] = len(values) > 0 == len(fractions)
+            if asked[j] == "count":
+                faults = np.append(fractions, values[values < 0])
+                _check_counts(faults, name_column(j, schema.labels))
+            types[j], heaps[j] = _settle_numbers(values, totals, asked[j], is_whole[j])
+    return replace(schema, types=types, heaps=heaps, is_whole=is_whole)
 
 
 def _plainly_continuous(values: Floats) -> Mask:

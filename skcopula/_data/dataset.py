@@ -266,6 +266,33 @@ def read_new_rows(
     return read_table(X, lazy=lazy, check=check, fitted=fitted, **options)
 
 
+def with_new_categories(schema: Schema, X: Table) -> Schema:
+    """Return the schema whose nominal columns also have the categories that ``X`` adds."""
+    nominal = [j for j, kind in enumerate(schema.types or []) if kind == "nominal"]
+    if not nominal or isinstance(X, Mapping) or is_series(X):
+        return schema
+    if (frame := Frame.of(X)) is not None:
+        _, values, texts = frame.split()
+    else:
+        cells, texts = split_array(X)
+        values = array_as_floats(cells, schema.labels, True)
+    if values.shape[1] != schema.n_columns:  # the reader says what is wrong
+        return schema
+    categories, declared = (
+        list(schema.categories or []),
+        list(schema.declared_categories or []),
+    )
+    for j in nominal:
+        old, labels = (
+            categories[j] or [],
+            texts.get(j) or Labels.of_numbers(values[:, j]),
+        )
+        categories[j] = old + (new := labels.encode(old)[1])
+        if (listed := declared[j]) is not None:
+            declared[j] = listed + [name for name in new if name not in listed]
+    return replace(schema, categories=categories, declared_categories=declared)
+
+
 def reading_options(estimator: Any) -> dict[str, Any]:
     """Return the options under which a table is read as an estimator's ``fit`` reads it."""
     # An estimator that takes no missing cells refuses them itself.

@@ -64,6 +64,18 @@ class Schema:
         }
         return replace(self, n_columns=len(columns), **lists)
 
+    def all_continuous(self) -> Schema:
+        """Return this schema, in which every column is a continuous number."""
+        n = self.n_columns
+        return replace(
+            self,
+            types=["continuous"] * n,
+            categories=[None] * n,
+            heaps=[[] for _ in range(n)],
+            is_whole=[False] * n,
+            declared_categories=[None] * n,
+        )
+
     def with_types_of(self, other: Schema) -> Schema:
         """Return this schema with the types of another table of the same columns."""
         return replace(

@@ -160,6 +160,19 @@ def _fisher_scoring(
     return correlation, False
 
 
+def invert_many(matrices: Floats) -> tuple[Floats, Floats]:
+    """Return the inverses of positive definite matrices, and half their log-determinants."""
+    factor = np.linalg.cholesky(matrices)
+    diagonal = np.einsum("nii->ni", factor)
+    # Substitution for all rows at once is quicker than LAPACK on each small matrix.
+    inverse = np.zeros(factor.shape)
+    for j in range(factor.shape[1]):
+        inverse[:, j, :j] = -(factor[:, j, None, :j] @ inverse[:, :j, :j])[:, 0]
+        inverse[:, j, j] = 1.0
+        inverse[:, j, : j + 1] /= diagonal[:, j, None]
+    return inverse.transpose(0, 2, 1) @ inverse, np.log(diagonal).sum(axis=1)
+
+
 def wishart_evidence(
     eigenvalues: Floats, n_rows: Floats | float, prior_rows: Floats | float
 ) -> Floats:

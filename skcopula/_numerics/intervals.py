@@ -85,6 +85,14 @@ class Intervals:
         lower = column_major(self.lower)
         return Intervals(lower, lower if self.is_exact else column_major(self.upper))
 
+    def stacked(self, below: Intervals) -> Intervals:
+        """Return these rows, followed by others."""
+        lower = np.vstack([self.lower, below.lower])
+        is_exact = self.is_exact and below.is_exact
+        return Intervals(
+            lower, lower if is_exact else np.vstack([self.upper, below.upper])
+        )
+
     def __len__(self) -> int:
         return len(self.lower)
 

@@ -22,7 +22,8 @@ from skcopula._numerics.normal import (
 from skcopula._numerics.quadrature import fixed_scores
 from skcopula._utils.typing import Floats, Integers
 
-N_SWEEPS = 4
+# The rough number gives a log-probability to about 0.01.
+N_SWEEPS, ROUGH_SWEEPS = 4, 2
 # The least ratio of a truncated variance to the untruncated one. Without it, the
 # precision of a very narrow interval would swamp all others in rounding error.
 _LEAST_VARIANCE = 2e-5

@@ -79,8 +79,6 @@ class Kind:
     # For training_data=False: returns the settings that replace those about single rows,
     # or refuses.
     without_rows: Callable[[Any, Place], dict[str, Any]] = lambda *_: {}
-    # Returns the estimator as it is to be stored, without changing it.
-    prepare: Callable[[Any], Any] = lambda estimator: estimator
 
 
 class Estimators(Field):
@@ -100,7 +98,6 @@ class Estimators(Field):
             raise not_storable(value, place)
         tag, place = self.tags[type(value)], place.deeper()
         kind, settings = self.records[tag], value.get_params(deep=False)
-        value = kind.prepare(value)
         rebuilt, fit = kind.estimator(**settings), None
         if not place.training_data:
             settings |= kind.without_rows(value, place)

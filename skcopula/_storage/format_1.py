@@ -49,26 +49,9 @@ _PARTS = {
     "BernsteinMargin": ("bernstein", "coefficients"),
     "FrailtyMargin": ("frailty", "frailty=law baseline"),
     "FrailtyLaw": (None, "n_columns=dim log_values probabilities=chances"),
-    "FixedFamily": ("fixed", "margin"),
-    "AutomaticFamily": ("automatic", "column"),
-    "UnimodalFamily": ("unimodal", "column"),
-    "NormalFamily": ("normal", "column"),
-    "JohnsonFamily": ("johnson", "column"),
-    "KernelFamily": ("kernel", "column"),
-    "BernsteinFamily": ("bernstein", "column"),
-    "ScipyFamily": ("scipy", "family=distribution column"),
-    "ChoiceFamily": ("choice", "candidates"),
     "Training": (None, "rows weights"),
-    "JointModel": (None, "margins copula"),
     "RegressedMargin": (None, "residual location log_scale unit"),
     "ScorePool": (None, "members margins loadings"),
-    "FreeComponent": (
-        "free",
-        "distribution=model margin_families=families automatic=is_automatic",
-    ),
-    "SharingComponent": ("shared-margins", "distribution=model"),
-    "PooledComponent": ("pooled", "distribution=model prior shrinkage=share"),
-    "Prior": (None, "shapes covariance n_rows=rows n_parameters"),
     "Stream": (
         None,
         "rows weights n_rows_at_search=searched_at mean_log_likelihood=score seed",
@@ -250,9 +233,6 @@ def _part(name: str, fields: Json) -> Any:
         new["censored"] = [False, False]
     if name == "ScorePool":
         new["orders"] = [None] * len(new["margins"])
-    if name == "Prior":
-        table = fields["frame"]["fields"]
-        new |= _renamed(table, "locations=origins scales=units columns")
     return {"type": tag, **new} if tag else new
 
 
@@ -409,19 +389,42 @@ def _joint(state: Json) -> Json:
 
 
 def _mixture(state: Json) -> Json:
-    constant = np.flatnonzero(~_numbers(state["_varying"]))
-    joints = state["components_"]["items"]
+    is_varying, constants = _numbers(state["_varying"]), _numbers(state["_constants"])
     # It scored by components_, which a user may have put in another order.
-    by_model = {id(c["fields"]["model"]): c for c in state["_components"]["items"]}
+    joints, components = state["components_"]["items"], []
+    for joint in joints:
+        model = joint["state"]["_model"]["fields"]
+        margins = _field(model["margins"])
+        for j in np.flatnonzero(~is_varying).tolist():
+            margins.insert(j, {"type": "constant", "value": float(constants[j])})
+        count = _renamed(joint["state"], "n_parameters=n_parameters_")
+        components.append({"margins": margins, **_renamed(model, "copula"), **count})
+    # Each component also held the families and the prior that refitted it. Those are now
+    # derived from the settings and the rows, so only the kind of the components is kept.
+    kinds = {component["class"] for component in state["_components"]["items"]}
+    structure = {"PooledComponent": "pooled", "SharingComponent": "shared"}.get(
+        min(kinds)
+    )
     return {
-        "components": [_field(by_model[id(j["state"]["_model"])]) for j in joints],
-        "constant_columns": constant.tolist(),
-        "constant_values": _numbers(state["_constants"])[constant].tolist(),
+        "components": components,
+        "clusters": list(range(len(joints))),
+        "structure": structure or "free",
+        "contamination": {
+            **{
+                f"{side}_fences": [None] * len(is_varying)
+                for side in ("lower", "upper")
+            },
+            "weight": 0.0,
+            "margins": [],
+        },
+        "description": None,
+        "outliers": [],
         "margins_setting": _value(joints[0]["params"]["margins"]),
         **_renamed(
             state,
             "weights=weights_ n_rows=_n_rows converged=converged_ results=results_ "
-            "trace=log_likelihood_trace_ labels=labels_ stream=_stream",
+            "trace=log_likelihood_trace_ objective_trace=log_likelihood_trace_ "
+            "labels=labels_ stream=_stream",
         ),
     }
 

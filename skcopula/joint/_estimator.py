@@ -18,7 +18,7 @@ from skcopula._core.estimate import (
 )
 from skcopula._core.laws.extremes import IndependenceLaw
 from skcopula._core.sampling import as_sample, check_conditions
-from skcopula._core.scoring import DensityEstimator
+from skcopula._core.scoring import CensoredDensityEstimator
 from skcopula._core.uncertainty.report import ErrorRequest, StandardErrors, Summary
 from skcopula._data import (
     Schema,
@@ -50,7 +50,7 @@ from skcopula.margins._by_type import with_named_margins
 from skcopula.margins._margin import Margin, copula_columns
 
 
-class JointDistribution(FitIsOptionalMixin, DensityEstimator):
+class JointDistribution(FitIsOptionalMixin, CensoredDensityEstimator):
     """A copula with a margin for each column, on the scale of the data.
 
     Parameters
@@ -305,60 +305,6 @@ class JointDistribution(FitIsOptionalMixin, DensityEstimator):
         """
         data = read_new_rows(self, X, lazy=True, missing=True, censoring=censoring)
         return self._table(X, data.schema.n_columns).loglik(data.cells)
-
-    def score(
-        self,
-        X: Table,
-        y: Any = None,
-        sample_weight: Any = None,
-        *,
-        censoring: Any = None,
-    ) -> float:
-        """Return the mean of :meth:`score_samples`; higher is better.
-
-        Parameters
-        ----------
-        X, y, sample_weight, censoring
-            As for :meth:`fit`.
-
-        Returns
-        -------
-        float
-        """
-        total, n_rows = self._log_likelihood(X, sample_weight, censoring=censoring)
-        return total / n_rows
-
-    def aic(
-        self, X: Table, sample_weight: Any = None, *, censoring: Any = None
-    ) -> float:
-        """Return Akaike's information criterion; lower is better.
-
-        Parameters
-        ----------
-        X, sample_weight, censoring
-            As given to :meth:`fit`.
-
-        Returns
-        -------
-        float
-        """
-        return self._criterion("aic", X, sample_weight, censoring=censoring)
-
-    def bic(
-        self, X: Table, sample_weight: Any = None, *, censoring: Any = None
-    ) -> float:
-        """Return the Bayesian information criterion; lower is better.
-
-        Parameters
-        ----------
-        X, sample_weight, censoring
-            As given to :meth:`fit`.
-
-        Returns
-        -------
-        float
-        """
-        return self._criterion("bic", X, sample_weight, censoring=censoring)
 
     def logpdf(self, X: Table) -> Floats:
         """Return the joint log-density.

@@ -107,7 +107,13 @@ class IntervalFit:
         ridge = np.diag(1e-9 * np.diag(products) + 1e-9 * self.weights.sum())
         return rows @ self.weights, products + ridge
 
-    def maximised(self, tolerance: float = 1e-11, warns: bool = True) -> IntervalFit:
+    def maximised(
+        self,
+        tolerance: float = 1e-11,
+        warns: bool = True,
+        n_steps: int = 100,
+        options: FitOptions = DEFAULT_OPTIONS,
+    ) -> IntervalFit:
         """Maximise the joint likelihood, with the copula refitted after every trial step."""
         if not any(len(margin._coordinates()) for margin in self.model.margins):
             return self
@@ -118,13 +124,11 @@ class IntervalFit:
 
         def try_step(state: State, step: Floats) -> tuple[State, Floats] | None:
             model = state[0].model
-            margins, options = (
-                moved_margins(model.margins, step),
-                DEFAULT_OPTIONS.resume(model.copula),
-            )
+            margins = moved_margins(model.margins, step)
+            resumed = options.resume(model.copula)
             trial = with_loglik(
                 self.fit_copula(
-                    margins, model.copula.family, self.cells, self.weights, options
+                    margins, model.copula.family, self.cells, self.weights, resumed
                 )
             )
             return (trial, step) if state[1] < trial[1] < np.inf else None
@@ -135,7 +139,7 @@ class IntervalFit:
             lambda _, curvature, gradient: np.linalg.solve(curvature, gradient),
             try_step,
             0.25 ** np.arange(5),
-            100,
+            n_steps,
             tolerance * self.weights.sum(),
         )
         warn_convergence([NOT_CONVERGED] if warns and not converged else [])

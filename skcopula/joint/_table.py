@@ -36,6 +36,7 @@ class TableModel:
     # Those of all columns. The joint model has the ones in the copula.
     margins: Sequence[Margin]
     joint: JointModel
+    # Without it, any nominal columns are independent of all others.
     nominal: NominalBlock | None = None
 
     @cached_property
@@ -57,8 +58,9 @@ class TableModel:
     @property
     def n_parameters(self) -> float:
         """The number of estimated parameters."""
+        apart = sum(size - 1 for size in self.sizes)
         return self.joint.n_parameters + (
-            self.nominal.n_parameters if self.nominal else 0
+            self.nominal.n_parameters if self.nominal else apart
         )
 
     def codes_of(self, cells: Intervals) -> Integers:
@@ -120,7 +122,7 @@ class TableModel:
         unseen, loglik = np.zeros(cells.shape, dtype=bool), np.zeros(len(cells))
         for j, margin in enumerate(self.margins[: cells.shape[1]]):
             if isinstance(margin, DiscreteMargin) and margin.labels:
-                unseen[:, j] = cells.lower[:, j] == len(margin.labels)
+                unseen[:, j] = cells.lower[:, j] >= len(margin.labels)
                 loglik[unseen[:, j]] += np.log(margin.rare)
         if unseen.any():
             cells = Intervals(
@@ -136,6 +138,10 @@ class TableModel:
                 cells if self.ordered.all() else cells[:, self.ordered]
             )
         if self.nominal is None:
+            for j, margin in self._nominal_margins.items():
+                known = cells.upper[:, j] < np.inf
+                logs = np.log(margin.probabilities)
+                loglik[known] += logs[cells.upper[known, j].astype(np.intp)]
             return loglik
         complete, possible = self.is_complete(cells), loglik > -np.inf
         for flagged, n_draws in [(complete, 1), (~complete, N_COMPLETIONS)]:
@@ -196,6 +202,8 @@ class TableModel:
 
         if self.nominal is None:
             rows = draw_rows(law, self.margins, seen, rng, qmc)
+            for j, margin in self._nominal_margins.items():
+                rows[:, j] = margin.rvs(len(rows), rng)
         else:
             is_pending = ~self.is_complete(seen)
             refusal = (

@@ -12,7 +12,7 @@ from skcopula._data import name_column
 from skcopula._numerics.points import LOG_SQRT_2PI
 from skcopula._numerics.ranks import correlation_about_zero, tally
 from skcopula._utils.typing import Floats
-from skcopula.margins._margin import FixedFamily, Margin, MarginFamily
+from skcopula.margins._margin import Margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,21 +109,6 @@ def describe_columns(
         )
         columns[j] = replace(column, noise_share=1e-8, resolution=float(resolution))
     return columns
-
-
-def collapsed_columns(
-    columns: Sequence[Column],
-    families: Sequence[MarginFamily],
-    margins: Sequence[Margin],
-) -> list[str]:
-    """Return the labels of columns whose estimated margin is as sharp as allowed."""
-    return [
-        column.label
-        for column, family, margin in zip(columns, families, margins, strict=True)
-        if not isinstance(family, FixedFamily)
-        and not margin._is_nonparametric
-        and column.is_at_limit(margin)
-    ]
 
 
 def round_like(x: Floats, observed: Floats, column: Column) -> Floats:

@@ -11,7 +11,6 @@ from skcopula._numerics.points import LOG_SQRT_2PI
 from skcopula._numerics.ranks import mean_and_sd
 from skcopula._utils.typing import Floats
 from skcopula.margins._column import Column
-from skcopula.margins._covariance_pooling import INDEPENDENT
 from skcopula.margins._johnson_fit import ShapeProblem
 from skcopula.margins._johnson_table import StandardTable, TransformedTable
 from skcopula.margins._johnson_transform import (
@@ -169,11 +168,10 @@ class JohnsonFamily(MarginFamily):
 
     def fit(self, x: Floats, weights: Floats) -> Margin:
         table = StandardTable.of(x[:, None], weights, [self.column])
-        problem = ShapeProblem(weights[None], INDEPENDENT)
-        transformed = problem.select(
+        transformed = ShapeProblem(weights).select(
             table.untransformed(), bic_penalty(weights), n_steps=100
         )
         if not transformed.shapes.any():
             return NormalFamily(self.column).fit(x, weights)
-        _, means, covariances = transformed.moments(weights[None])
-        return johnson_margins(transformed, means[0], covariances[0, 0])[0]
+        means, covariance = transformed.moments(weights)
+        return johnson_margins(transformed, means, covariance[0])[0]

@@ -6,13 +6,13 @@ Tables here are transposed: ``y`` is (n_columns, n_rows), ``shapes`` is (2, n_co
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from skcopula._numerics.ranks import weighted_quantiles
-from skcopula._utils.typing import Floats, Integers
+from skcopula._utils.typing import Floats
 from skcopula.margins._column import Column
 from skcopula.margins._johnson_transform import johnson_su_transform
 from skcopula.margins._margin import LARGEST_SCORE
@@ -43,12 +43,8 @@ class StandardTable:
         ).T
         least = np.array([column.rounding_sd for column in columns])
         units = np.hypot((high - low) / 2, least)
-        return cls(np.empty(0), origins, units, columns).for_rows(X)
-
-    def for_rows(self, X: Floats) -> StandardTable:
-        """Express other rows in the same units."""
-        y = np.clip((X - self.origins) / self.units, -LARGEST_SCORE, LARGEST_SCORE)
-        return replace(self, y=np.ascontiguousarray(y.T))
+        y = np.clip((X - origins) / units, -LARGEST_SCORE, LARGEST_SCORE)
+        return cls(np.ascontiguousarray(y.T), origins, units, columns)
 
     def untransformed(self) -> TransformedTable:
         """Return the table under the identity transform."""
@@ -86,29 +82,18 @@ class TransformedTable:
         """The rounding variance of each transformed entry."""
         return self.table.noise[:, None] * np.exp(2 * self.log_slopes)
 
-    def take(self, rows: Integers) -> TransformedTable:
-        """Return some of the rows."""
-        return TransformedTable(
-            replace(self.table, y=self.table.y[:, rows]), self.shapes
-        )
-
-    def moments(self, memberships: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return each group's size, mean and covariance, rounding noise included."""
-        sizes, means, covariances = group_moments(self.values, memberships)
-        variances = np.einsum("kjj->kj", covariances)
+    def moments(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Return the mean and the covariance, rounding noise included."""
+        mean, covariance = weighted_moments(self.values, weights)
+        variances = np.einsum("jj->j", covariance)
         variances *= 1 + np.array([column.noise_share for column in self.table.columns])
-        variances += memberships @ self.noise.T / sizes[:, None] + 1e-30
-        return sizes, means, covariances
+        variances += self.noise @ weights / weights.sum() + 1e-30
+        return mean, covariance
 
 
-def group_moments(values: Floats, memberships: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return sizes, means and covariances for weights of shape (n_groups, n_rows)."""
-    sizes = memberships.sum(axis=1) + 1e-12
-    means = memberships @ values.T / sizes[:, None]
-    covariances = np.empty((len(sizes), len(values), len(values)))
-    for group, weights in enumerate(memberships):
-        # In large tables, skipping the rows of other groups pays for the copy.
-        rows = np.flatnonzero(weights > 1e-12) if values.size > 20_000 else slice(None)
-        scaled = (values[:, rows] - means[group, :, None]) * np.sqrt(weights[rows])
-        covariances[group] = scaled @ scaled.T / sizes[group]
-    return sizes, means, covariances
+def weighted_moments(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and the covariance of values of shape (n_columns, n_rows)."""
+    shares = weights / weights.sum()
+    mean = values @ shares
+    scaled = (values - mean[:, None]) * np.sqrt(shares)
+    return mean, scaled @ scaled.T

@@ -181,14 +181,24 @@ def family_of(
     return family
 
 
+def component_family(
+    specification: Any, x: Floats, column: Column, whole_column: bool
+) -> MarginFamily:
+    """Return the family of a column in a model that needs its likelihood."""
+    family = family_of(specification, x, column, whole_column)
+    _require_density(family, column, "this model")
+    return family
+
+
 def families_of(
     wanted: Sequence[Any], X: Floats, columns: Sequence[Column], whole_columns: bool
 ) -> list[MarginFamily]:
     """Return the families of a model that needs a density for every value."""
     families = []
     for specification, x, column in zip(wanted, X.T, columns, strict=True):
-        families.append(family := family_of(specification, x, column, whole_columns))
-        _require_density(family, column, "this model")
+        families.append(
+            family := component_family(specification, x, column, whole_columns)
+        )
         if is_discrete(specification) or (
             isinstance(family, FixedFamily) and family.margin._has_atoms
         ):

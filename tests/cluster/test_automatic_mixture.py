@@ -19,13 +19,6 @@ from skcopula import (
     JointDistribution,
     StudentCopula,
 )
-from skcopula.cluster.mixture._escapes import merges_and_splits
-from skcopula.cluster.mixture._pooled import PooledFit
-from skcopula.cluster.mixture._rows import Rows, one_hot
-from skcopula.cluster.mixture._starts import views
-from skcopula.margins._column import describe_columns
-from skcopula.margins._covariance_pooling import Pooling
-from skcopula.margins._johnson_table import StandardTable
 from tests.cluster.test_mixture import NORMAL, SKEWED, SKEWED_LABELS, draw, normal
 
 IRIS, SPECIES = load_iris(return_X_y=True)
@@ -209,43 +202,6 @@ def test_one_column():
     )
 
 
-def pooled(X, labels, **settings):
-    weights = np.ones(len(X))
-    table = StandardTable.of(X, weights, describe_columns(X, weights, None))
-    rows = Rows(X, weights, np.full(len(X), -1))
-    return PooledFit(
-        rows, table.untransformed(), one_hot(labels, labels.max() + 1), **settings
-    )
-
-
-def test_leave_one_out_scores_match_refitting():
-    X = np.random.default_rng(0).normal(size=(40, 3))
-    fit = pooled(X, np.zeros(40, int), cautious=False, given_pooling=Pooling())
-    y = fit.warped.values.T
-    refitted = [
-        stats.multivariate_normal(rest.mean(axis=0), np.cov(rest.T, ddof=0)).logpdf(
-            y[i]
-        )
-        for i, rest in ((i, np.delete(y, i, axis=0)) for i in range(40))
-    ]
-    assert_allclose(
-        fit.held_out_posterior[1] - 1.5 * np.log(2 * np.pi), refitted, atol=0.03
-    )
-
-
-def test_merge_and_split_escapes_a_local_optimum():
-    X, y = draw([normal([x, 0], 0) for x in (0, 30, 40)], 100)
-    stuck = pooled(X, np.where(y > 0, 2, X[:, 1] > 0), cautious=True).iterate(
-        40, reshape=False
-    )
-    assert adjusted_rand_score(y, stuck.labels) < 0.6
-    moves = [
-        move.iterate(4, reshape=False)
-        for move in merges_and_splits(stuck, np.random.default_rng(0))
-    ]
-    assert adjusted_rand_score(y, max(moves, key=lambda move: move.score).labels) == 1
-
-
 @pytest.mark.parametrize(
     ("name", "least"),
     [
@@ -328,12 +284,6 @@ def test_counts_below_the_known_classes_are_skipped():
     known = np.where(np.arange(500) % 10 == 0, SKEWED_LABELS, -1)
     mixture = CopulaMixture(range(1, 3), random_state=0, **NORMAL)
     assert mixture.fit(SKEWED, known_labels=known).results_["n_components"] == [2]
-
-
-def test_starts_ignore_a_column_that_is_constant_in_the_part_being_split():
-    values, weights = np.random.default_rng(0).normal(size=(2, 50)), np.ones(50)
-    padded = np.insert(values, 1, 0.0, axis=0)
-    assert_allclose(views(padded, weights), views(values, weights))
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

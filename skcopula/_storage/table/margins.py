@@ -1,4 +1,4 @@
-"""Columns, fitted margins, and the families that a mixture refits its margins from."""
+"""Columns and fitted margins."""
 
 from typing import Any
 
@@ -29,27 +29,26 @@ from skcopula._storage.left_out import EssentialData, TrainingData
 from skcopula._storage.values import VALUE
 from skcopula.actuarial._frailty import FrailtyMargin
 from skcopula.constructions._frailty import _FrailtyLaw
-from skcopula.margins._automatic import AutomaticFamily
-from skcopula.margins._bernstein import BernsteinFamily, BernsteinMargin
+from skcopula.margins._bernstein import BernsteinMargin
+from skcopula.margins._bounded import BoundedMargin
 from skcopula.margins._column import Column
 from skcopula.margins._counts import CountMargin, shape_names
 from skcopula.margins._discrete import DiscreteMargin, NominalMargin
-from skcopula.margins._empirical import EmpiricalFamily, EmpiricalMargin
+from skcopula.margins._distorted import DistortedMargin, ReweightedNormal
+from skcopula.margins._empirical import EmpiricalMargin
 from skcopula.margins._inflated import InflatedMargin
-from skcopula.margins._johnson import JohnsonFamily, JohnsonMargin, NormalFamily
-from skcopula.margins._kernel import KernelFamily, KernelMargin
+from skcopula.margins._johnson import JohnsonMargin
+from skcopula.margins._kernel import KernelMargin
 from skcopula.margins._margin import (
     ConstantMargin,
     EmptyMargin,
-    FixedFamily,
     FrozenMargin,
 )
 from skcopula.margins._normal_mixture import NormalMixtureMargin
 from skcopula.margins._pareto_tail import ParetoTail
-from skcopula.margins._power import PowerMargin, UnimodalFamily
-from skcopula.margins._scipy import ScipyFamily, ScipyMargin, parameter_names
-from skcopula.margins._semiparametric import SemiparametricFamily, SemiparametricMargin
-from skcopula.margins._specification import ChoiceFamily
+from skcopula.margins._power import PowerMargin
+from skcopula.margins._scipy import ScipyMargin, parameter_names
+from skcopula.margins._semiparametric import SemiparametricMargin
 from skcopula.margins._truncated import TruncatedMargin
 
 
@@ -378,6 +377,37 @@ MARGIN.add(
         "it needs a continuous margin, and masses that sum to less than 1",
     ),
 )
+MARGIN.add(
+    "bounded",
+    BoundedMargin,
+    {
+        "margin": ("source", MARGIN),
+        "bound": REAL,
+        "edge": REAL,
+        "upper": ("is_upper", FLAG),
+    },
+    check=lambda m: require(
+        m.edge <= m.bound if m.is_upper else m.edge >= m.bound,
+        "its edge is beyond its bound",
+    ),
+)
+MARGIN.add(
+    "distorted",
+    DistortedMargin,
+    {"margin": ("baseline", MARGIN), "distortion": MARGIN},
+    check=lambda m: require(not m.distortion._has_atoms, "its distortion has atoms"),
+)
+MARGIN.add(
+    "reweighted normal",
+    ReweightedNormal,
+    {
+        "cuts": Numbers(rises="strictly"),
+        "probabilities": Numbers(low=POSITIVE.low, sums_to_one=True),
+    },
+    check=lambda m: require(
+        len(m.probabilities) == len(m.cuts) + 1, "lengths disagree"
+    ),
+)
 _FRAILTY = Record(
     _FrailtyLaw,
     {
@@ -401,18 +431,3 @@ RANKS = TrainingData(
     "so it has no empirical margins, and cannot take or draw raw data. A copula's "
     "methods on the unit cube still work, such as rvs, logpdf and cdf",
 )
-
-MARGIN_FAMILY = OneOf("a family of margins")
-MARGIN_FAMILY.add("fixed", FixedFamily, {"margin": MARGIN})
-MARGIN_FAMILY.add("empirical", EmpiricalFamily, {})
-MARGIN_FAMILY.add("automatic", AutomaticFamily, {"column": COLUMN})
-MARGIN_FAMILY.add("unimodal", UnimodalFamily, {"column": COLUMN})
-MARGIN_FAMILY.add("normal", NormalFamily, {"column": COLUMN})
-MARGIN_FAMILY.add("johnson", JohnsonFamily, {"column": COLUMN})
-MARGIN_FAMILY.add("semiparametric", SemiparametricFamily, {"column": COLUMN})
-MARGIN_FAMILY.add("kernel", KernelFamily, {"column": COLUMN})
-MARGIN_FAMILY.add("bernstein", BernsteinFamily, {"column": COLUMN})
-MARGIN_FAMILY.add(
-    "scipy", ScipyFamily, {"family": ("distribution", SCIPY_NAME), "column": COLUMN}
-)
-MARGIN_FAMILY.add("choice", ChoiceFamily, {"candidates": Several(MARGIN_FAMILY, tuple)})

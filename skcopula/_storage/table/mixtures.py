@@ -1,18 +1,19 @@
 """Mixtures, their components, and the classifier that is made of one."""
 
-from copy import copy
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from skcopula._data.schema import record_schema
+from skcopula._numerics.intervals import as_intervals
 from skcopula._storage.arrays import (
-    MATRIX,
     POSITIONS,
     POSITIVES,
     PROBABILITIES,
     VECTOR,
+    Cells,
+    Numbers,
 )
 from skcopula._storage.estimators import ESTIMATOR, EstimatorOf
 from skcopula._storage.fields import (
@@ -21,137 +22,149 @@ from skcopula._storage.fields import (
     POSITIVE,
     REAL,
     SHARE,
+    TEXT,
     Integer,
     Nullable,
-    OneOf,
     Place,
     Record,
     Several,
     require,
 )
-from skcopula._storage.left_out import LeftOut, TrainingData, gives_rows_away
-from skcopula._storage.table.copulas import FITTED_FAMILY, count_rows
-from skcopula._storage.table.margins import COLUMN, MARGIN, MARGIN_FAMILY
-from skcopula._storage.table.models import SCHEMA, joint_model
-from skcopula._storage.values import VALUE
-from skcopula._utils.arguments import check_positions
-from skcopula.cluster.mixture._components import (
-    FreeComponent,
-    PooledComponent,
-    SharingComponent,
-    _Prior,
+from skcopula._storage.left_out import (
+    LeftOut,
+    OptionalData,
+    TrainingData,
+    gives_rows_away,
 )
+from skcopula._storage.table.copulas import FITTED_FAMILY, count_rows
+from skcopula._storage.table.margins import MARGIN
+from skcopula._storage.table.models import SCHEMA, table_model
+from skcopula._storage.values import VALUE
 from skcopula.cluster.mixture._discriminant import CopulaDiscriminantAnalysis
-from skcopula.cluster.mixture._em import Run
 from skcopula.cluster.mixture._estimator import CopulaMixture
+from skcopula.cluster.mixture._learning import adopt
+from skcopula.cluster.mixture._model import STRUCTURES, Component, count_parameters
+from skcopula.cluster.mixture._outliers import Contamination, Fences
+from skcopula.cluster.mixture._profile import Description
 from skcopula.cluster.mixture._stream import Stream
-from skcopula.margins._johnson_table import StandardTable
 
-
-def _prior(
-    locations: Any, scales: Any, columns: Any, shapes: Any, **more: Any
-) -> _Prior:
-    dim, covariance = len(locations), more["covariance"]
-    require(
-        len(scales) == len(columns) == dim
-        and (shapes.shape, covariance.shape) == ((2, dim), (dim, dim)),
-        "its shapes disagree",
-    )
-    require(shapes[1].min() >= 0, "the second row of shapes cannot be negative")
-    require(
-        np.allclose(covariance, covariance.T)
-        and np.linalg.eigvalsh(covariance)[0] >= -1e-9 * covariance.max(),
-        "covariance must be symmetric and positive semidefinite",
-    )
-    table = StandardTable(np.empty(0), locations, scales, columns)
-    return _Prior(table, shapes, covariance, more["n_rows"], more["n_parameters"])
-
-
-_PRIOR = Record(
-    _prior,
+_COMPONENT = Record(
+    lambda margins, copula, n_parameters: Component(
+        table_model(margins, copula, None), n_parameters
+    ),
     {
-        "locations": ("frame.origins", VECTOR),
-        "scales": ("frame.units", POSITIVES),
-        "columns": ("frame.columns", Several(COLUMN)),
-        "shapes": MATRIX,
-        "covariance": MATRIX,
-        "n_rows": ("rows", NON_NEGATIVE),
+        "margins": ("table.margins", Several(MARGIN)),
+        "copula": ("table.joint.copula", FITTED_FAMILY),
         "n_parameters": NON_NEGATIVE,
     },
 )
-_DISTRIBUTION = (
-    "model",
-    Record(joint_model, {"margins": Several(MARGIN), "copula": FITTED_FAMILY}),
-)
-COMPONENT = OneOf("a component")
-COMPONENT.add(
-    "free",
-    FreeComponent,
-    {
-        "distribution": _DISTRIBUTION,
-        "margin_families": ("families", Several(MARGIN_FAMILY, tuple)),
-        "automatic": ("is_automatic", FLAG),
-    },
-    check=lambda c: require(
-        len(c.families) == len(c.model.margins), "it needs a family for each margin"
-    ),
-)
-COMPONENT.add("shared-margins", SharingComponent, {"distribution": _DISTRIBUTION})
-COMPONENT.add(
-    "pooled",
-    PooledComponent,
-    {"distribution": _DISTRIBUTION, "prior": _PRIOR, "shrinkage": ("share", SHARE)},
-    check=lambda c: require(
-        len(c.prior.covariance) == len(c.model.margins), "its prior has other columns"
-    ),
-)
 _STREAM = Record(
-    Stream,
+    lambda rows, **more: Stream(as_intervals(rows), *more.values()),
     {
-        "rows": MATRIX,
+        "rows": (lambda s: s.cells.lower if s.cells.is_exact else s.cells, Cells()),
         "weights": POSITIVES,
         "n_rows_at_search": ("searched_at", POSITIVE),
         "mean_log_likelihood": ("score", REAL),
         "seed": Integer(0),
     },
-    lambda s: require(len(s.rows) == len(s.weights) > 0, "lengths disagree"),
+    lambda s: require(len(s.cells) == len(s.weights) > 0, "lengths disagree"),
 )
+
+
+def _listed(values: Any) -> list[float | None]:
+    return [x if np.isfinite(x) else None for x in values.ravel().tolist()]
+
+
+def _filled(listed: Any, absent: float) -> Any:
+    return np.array([absent if x is None else x for x in listed], dtype=float)
+
+
+_SOME = Several(Nullable(REAL))
+_CONTAMINATION = Record(
+    lambda lower_fences, upper_fences, weight, margins: Contamination(
+        Fences(_filled(lower_fences, -np.inf), _filled(upper_fences, np.inf)),
+        weight,
+        margins,
+    ),
+    {
+        "lower_fences": (lambda c: _listed(c.fences.lower), _SOME),
+        "upper_fences": (lambda c: _listed(c.fences.upper), _SOME),
+        "weight": SHARE,
+        "margins": Several(MARGIN),
+    },
+    lambda c: require((c.fences.lower < c.fences.upper).all(), "its fences cross"),
+)
+_DESCRIPTION = Record(
+    lambda sizes, quartiles, importances: Description(
+        sizes,
+        _filled(quartiles, np.nan).reshape(len(sizes), len(importances), 3),
+        importances,
+    ),
+    {
+        "sizes": Numbers(low=0),
+        "quartiles": (lambda d: _listed(d.quartiles), _SOME),
+        "importances": Numbers(low=0, high=1),
+    },
+)
+
+
+def _check_mixture(
+    n_columns: int, weights: Any, components: Any, fit: dict[str, Any]
+) -> None:
+    stream, clusters, outliers = fit["stream"], fit["clusters"], fit["contamination"]
+    require(len(weights) == len(components), "it needs a weight for each component")
+    widths = [len(c.table.margins) for c in components] + [len(outliers.fences.lower)]
+    widths += [len(outliers.margins)] if outliers.weight else []
+    widths += [stream.cells.shape[1]] if isinstance(stream, Stream) else []
+    require(set(widths) == {n_columns}, f"all its parts must have {n_columns} columns")
+    require(
+        fit["structure"] in STRUCTURES, f"its structure must be one of {STRUCTURES}"
+    )
+    require(
+        len(fit["trace"]) == len(fit["objective_trace"]) > 0
+        and count_rows(fit["results"]),
+        "it has no record of EM",
+    )
+    require(
+        len(clusters) == len(weights) and np.bincount(clusters).all(),
+        "it needs a cluster for each component, and a component for each cluster",
+    )
+    shape = fit["description"] and fit["description"].quartiles.shape[:2]
+    require(
+        shape in (None, (clusters.max() + 1, n_columns)),
+        "its description has other columns",
+    )
 
 
 def _mixture(
     mixture: Any, columns: Any, weights: Any, components: Any, **fit: Any
 ) -> None:
-    n_columns, stream, labels = columns.n_columns, fit["stream"], fit["labels"]
-    constant = check_positions("constant_columns", fit["constant_columns"], n_columns)
-    require(len(weights) == len(components), "it needs a weight for each component")
-    require(
-        all(len(c.model.margins) + len(constant) == n_columns for c in components)
-        and (not isinstance(stream, Stream) or stream.rows.shape[1] == n_columns),
-        f"its components and its stream must have {n_columns} columns",
-    )
-    require(len(fit["trace"]) and count_rows(fit["results"]), "it has no record of EM")
+    _check_mixture(columns.n_columns, weights, components, fit)
     record_schema(mixture, columns)
-    values = fit["constant_values"].tolist()
-    mixture._constants = dict(zip(constant.tolist(), values, strict=True))
-    run = Run(weights, components, np.empty(0), fit["trace"], fit["converged"])
-    mixture._adopt(run, fit["n_rows"])
+    adopt(mixture, weights, components)
     for component in mixture.components_:
         component.margins = fit["margins_setting"]
-    mixture.results_, mixture._stream = fit["results"], stream
-    if not isinstance(labels, LeftOut):
-        require((labels < len(weights)).all(), "a label is no component")
-        mixture.labels_ = labels
+    for name in ("structure", "contamination", "n_rows", "stream", "description"):
+        setattr(mixture, f"_{name}", fit[name])
+    mixture.n_parameters_ = count_parameters(components, fit["contamination"].weight)
+    mixture.component_clusters_ = fit["clusters"]
+    mixture.n_clusters_, mixture.n_iter_ = (
+        int(fit["clusters"].max()) + 1,
+        len(fit["trace"]),
+    )
+    mixture.converged_, mixture.results_ = fit["converged"], fit["results"]
+    mixture.log_likelihood_trace_ = fit["trace"]
+    mixture.objective_trace_ = fit["objective_trace"]
+    if not isinstance(labels := fit["labels"], LeftOut):
+        require(
+            (labels < mixture.n_clusters_).all(), "a label is no component or cluster"
+        )
+        mixture.labels_, mixture.outliers_ = labels, np.zeros(len(labels), dtype=bool)
+        mixture.outliers_[fit["outliers"]] = True
 
 
-def _in_public_order(mixture: Any) -> Any:
-    """Follow ``components_``, which users sort to renumber the clusters."""
-    by_model = {id(c.model): c for c in getattr(mixture, "_components", [])}
-    models = [id(joint._model) for joint in getattr(mixture, "components_", [])]
-    if models == list(by_model) or not set(models) <= set(by_model):
-        return mixture
-    reordered = copy(mixture)
-    reordered._components = [by_model[model] for model in models]
-    return reordered
+def _components_of(mixture: Any) -> list[Component]:
+    return [Component(c._table(), c.n_parameters_) for c in mixture.components_]
 
 
 def _mixture_without_rows(mixture: Any, place: Place) -> dict[str, Any]:
@@ -179,14 +192,25 @@ ESTIMATOR.add(
         {
             "columns": SCHEMA,
             "weights": ("weights_", PROBABILITIES),
-            "components": ("_components", Several(COMPONENT)),
-            "constant_columns": (lambda m: np.array([*m._constants], int), POSITIONS),
-            "constant_values": (lambda m: np.array([*m._constants.values()]), VECTOR),
+            "components": (_components_of, Several(_COMPONENT)),
+            "clusters": ("component_clusters_", POSITIONS),
+            "structure": ("_structure", TEXT),
+            "contamination": ("_contamination", _CONTAMINATION),
             # As it was at the fit: components_ are estimators with settings of their own.
             "margins_setting": (lambda m: m.components_[0].margins, VALUE),
             "n_rows": ("_n_rows", POSITIVE),
             "converged": ("converged_", FLAG),
             "trace": ("log_likelihood_trace_", VECTOR),
+            "objective_trace": ("objective_trace_", VECTOR),
+            "description": ("_description", OptionalData(_DESCRIPTION)),
+            "outliers": (
+                lambda m: (
+                    np.flatnonzero(m.outliers_)
+                    if "outliers_" in vars(m)
+                    else LeftOut("")
+                ),
+                TrainingData(POSITIONS),
+            ),
             "results": ("results_", VALUE),
             "labels": (
                 lambda m: vars(m).get("labels_", LeftOut("")),
@@ -201,7 +225,6 @@ ESTIMATOR.add(
         },
     ),
     without_rows=_mixture_without_rows,
-    prepare=_in_public_order,
 )
 
 

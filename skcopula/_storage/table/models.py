@@ -68,11 +68,12 @@ def joint_model(margins: Any, copula: Any) -> JointModel:
     return JointModel(tuple(margins), copula)
 
 
-def _table(margins: Any, copula: Any, nominal: Any) -> TableModel:
+def table_model(margins: Any, copula: Any, nominal: Any) -> TableModel:
+    """Put a table's margins, copula and nominal columns together, if they agree."""
     joint = joint_model([m for m in margins if m._in_copula], copula)
     table = TableModel(margins, joint, nominal)
     sizes = table.sizes
-    require((nominal.sizes if nominal else []) == sizes, "its nominal columns disagree")
+    require(nominal is None or nominal.sizes == sizes, "its nominal columns disagree")
     for k, regression in enumerate(nominal.regressions if nominal else ()):
         require(all(j < k for j in regression.parents), "a parent must come earlier")
         n_features = 1 + len(joint.margins) + sum(sizes[j] for j in regression.parents)
@@ -95,7 +96,7 @@ _NOMINAL = (
 def _joint(
     joint: Any, columns: Any, margins: Any, copula: Any, selector: Any, **more: Any
 ) -> None:
-    table = _table(margins, copula, more["nominal"])
+    table = table_model(margins, copula, more["nominal"])
     if columns is not None:
         require(columns.n_columns == len(margins), "it needs a margin for each column")
         record_schema(joint, columns)
@@ -171,7 +172,7 @@ def _regressor(
         len(margins) == len(features) + 1,
         "it needs a margin for each feature, and for y",
     )
-    _table(margins, copula._fitted, nominal)
+    table_model(margins, copula._fitted, nominal)
     record_schema(model, columns)
     model._adopt(
         check_positions("features", features, columns.n_columns),

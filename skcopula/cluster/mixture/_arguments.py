@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from skcopula._data import Dataset
 from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._utils.arguments import (
     check_integer,
@@ -15,24 +15,27 @@ from skcopula._utils.arguments import (
     is_auto,
 )
 from skcopula._utils.fitted import unfrozen
-from skcopula._utils.typing import Floats, Integers, Mask
-from skcopula.base import check_copula_list
+from skcopula._utils.typing import Floats, Integers
+from skcopula._utils.warnings import collect_warnings
 from skcopula.cluster.mixture._fitting import INITS
-from skcopula.cluster.mixture._menu import Menu
-from skcopula.cluster.mixture._rows import UNKNOWN, Rows, one_hot
+from skcopula.cluster.mixture._rows import UNKNOWN, Rows, normalise, one_hot, restrict
 from skcopula.joint._estimator import JointDistribution
-from skcopula.joint._fitting import require_likelihood, unfitted_copy
-from skcopula.margins import _specification as specification
-from skcopula.margins._column import describe_columns
 
-MOST_AUTOMATIC_COMPONENTS = 12
+# A curved cluster takes several components, so more are tried if they are grouped.
+_MOST_COMPONENTS, _MOST_GROUPED = 12, 24
 
 
-def component_counts(n_components: Any, n_distinct: int, fewest: int) -> list[int]:
+def component_counts(
+    n_components: Any, n_clusters: Any, n_distinct: int, fewest: int
+) -> list[int]:
     """Return the numbers of components to try, of which none is below ``fewest``."""
+    least = 1
+    if not (n_clusters is None or is_auto(n_clusters)):
+        least = check_integer("n_clusters", n_clusters, 1, ', "auto" or None')
     if is_auto(n_components):
-        most = min(MOST_AUTOMATIC_COMPONENTS, n_distinct // 2)
-        return list(range(fewest, max(most, fewest) + 1))
+        most = _MOST_COMPONENTS if n_clusters is None else max(_MOST_GROUPED, 2 * least)
+        first = max(fewest, min(least, n_distinct))
+        return list(range(first, max(min(most, n_distinct // 2), first) + 1))
     several = isinstance(n_components, range | list | tuple | np.ndarray)
     wanted = n_components if several and len(n_components) else [n_components]
     others = ', several of them, or "auto"'
@@ -47,7 +50,7 @@ def component_counts(n_components: Any, n_distinct: int, fewest: int) -> list[in
             f"known_labels holds the label {fewest - 1}, but n_components={counts[-1]} "
             f"numbers its components from 0 to {counts[-1] - 1}."
         )
-    return [count for count in counts if count >= fewest]
+    return [count for count in counts if count >= min(max(fewest, least), counts[-1])]
 
 
 def check_labels(name: str, labels: Any, n_rows: int) -> Integers:
@@ -69,46 +72,39 @@ def check_labels(name: str, labels: Any, n_rows: int) -> Integers:
     return values.astype(np.intp)
 
 
-def build_menu(
-    copula: Any,
-    margins: Any,
-    rows: Rows,
-    varying: Mask,
-    names: Sequence[Any] | None,
-    shared: bool | str,
-) -> Menu:
-    """Return the components' options for the columns that vary."""
-    kept = np.flatnonzero(varying).tolist()
-    wanted = specification.spread_over_columns(margins, len(varying), names)
-    labels = [j if names is None else names[j] for j in kept]
-    columns = describe_columns(rows.X, rows.weights, labels)
-    families = specification.families_of(
-        [wanted[j] for j in kept], rows.X, columns, whole_columns=shared is True
-    )
-    if is_auto(copula):
-        return Menu(columns, families, None)
-    if isinstance(copula, list | tuple):
-        check_copula_list("copula", copula)
-    candidates = copula if isinstance(copula, list | tuple) else [copula]
-    copies = [unfitted_copy(item, len(kept)) for item in candidates]
-    for item in copies:
-        require_likelihood(item, "A mixture")
-    return Menu(columns, families, copies)
+def check_n_clusters(n_clusters: Any, counts: list[int], has_labels: bool) -> None:
+    """Refuse a number of clusters that the components cannot be grouped into."""
+    if n_clusters is None:
+        return
+    if has_labels:
+        raise ValueError(
+            "known_labels number the components, so they cannot go with n_clusters."
+        )
+    if not is_auto(n_clusters) and n_clusters > counts[-1]:
+        raise ValueError(
+            f"n_clusters={n_clusters} needs at least as many components, but n_components "
+            f'allows {counts[-1]}. Use n_components="auto".'
+        )
+
+
+def _logliks(component: JointDistribution, data: Dataset) -> Floats:
+    if data.cells.is_exact and not any(data.schema.categories or []):
+        return component.logpdf(data.values)
+    with collect_warnings():  # a rare category of this table need not be one of its own
+        return component.score_samples(data.take_rows(slice(None)))
 
 
 def first_responsibilities(
     init: Any,
     weights_init: Any,
     counts: list[int],
-    X: Floats,
-    weights: Floats,
+    data: Dataset,
     rows: Rows,
     index: Integers,
 ) -> str | Floats:
     """Return a named method, or the responsibilities that ``init`` gives ``rows``.
 
-    ``X`` and ``weights`` are the table as given; ``index`` maps its rows of positive
-    weight to ``rows``.
+    ``data`` is the table as given; ``index`` maps its rows of positive weight to ``rows``.
     """
     from_components = isinstance(init, list | tuple) and any(
         isinstance(unfrozen(item), JointDistribution) for item in init
@@ -122,7 +118,8 @@ def first_responsibilities(
         raise ValueError(
             "A given init needs a single n_components, not several to try."
         )
-    (n_components,), kept = counts, weights > 0
+    (n_components,), weights = counts, data.weights
+    kept = weights > 0
     if from_components:
         if len(init) != n_components or not all(
             isinstance(unfrozen(item), JointDistribution) for item in init
@@ -130,14 +127,14 @@ def first_responsibilities(
             raise ValueError(
                 f"init must list {n_components} JointDistributions, one a component."
             )
-        log_joint = np.empty((n_components, len(rows.X)))
-        log_joint[:, index] = [component.logpdf(X[kept]) for component in init]
+        log_joint = np.empty((n_components, len(rows)))
+        log_joint[:, index] = [_logliks(unfrozen(item), data)[kept] for item in init]
         if weights_init is not None:
             proportions = check_proportions("weights_init", weights_init, n_components)
             log_joint += log_or_minus_inf(proportions)[:, None]
-        responsibilities, _ = rows.posterior(log_joint)
+        responsibilities, _ = normalise(restrict(log_joint, rows.known))
     else:
-        labels = check_labels("init", init, len(X))[kept]
+        labels = check_labels("init", init, len(weights))[kept]
         if labels.max() >= n_components:
             raise ValueError(
                 f"init holds the label {labels.max()}, but n_components={n_components}."

@@ -1,26 +1,25 @@
-"""The kinds of component, and how each takes an M-step."""
+"""Components with a copula and margins of their own, and the M-step of each.
+
+They cover the ordered columns. Their weighted rows are cells of those columns.
+"""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skcopula._core.estimate import Estimate, FitOptions
-from skcopula._core.laws.extremes import IndependenceLaw
-from skcopula._numerics.blocks import row_blocks
-from skcopula._numerics.ranks import normalise_products
+from skcopula._core.estimate import FitOptions
+from skcopula._numerics.intervals import Intervals
 from skcopula._utils.typing import Floats
-from skcopula.cluster.mixture._detail import is_too_sharp
-from skcopula.cluster.mixture._pooled import PooledFit, count_pooled
-from skcopula.families._independence import IndependenceCopula
-from skcopula.families.elliptical._gaussian import GaussianCopula, GaussianLaw
+from skcopula.cluster.mixture._rounding import is_too_sharp
 from skcopula.joint._fitting import JointFit, improve_margins
+from skcopula.joint._interval_fit import IntervalFit
 from skcopula.joint._model import JointModel
-from skcopula.margins._johnson import johnson_margins
-from skcopula.margins._johnson_table import StandardTable, TransformedTable
-from skcopula.margins._margin import MarginFamily
+from skcopula.margins._censored import fit_censored
+from skcopula.margins._column import Column
+from skcopula.margins._margin import FixedFamily, Margin, MarginFamily
 
 
 def component_options(tolerance: float) -> FitOptions:
@@ -31,158 +30,83 @@ def component_options(tolerance: float) -> FitOptions:
     return FitOptions(tolerance=tolerance, full_support=True)
 
 
-class Component(ABC):
-    """One cluster's distribution, with the rule by which EM updates it."""
+def are_points(cells: Intervals, margins: Sequence[Margin]) -> bool:
+    """Tell whether every cell has a density, so that the quick path applies."""
+    return cells.is_exact and not any(margin._has_atoms for margin in margins)
+
+
+def fit_margin(
+    family: MarginFamily, column: Column, cells: Intervals, weights: Floats
+) -> Margin:
+    """Fit a margin to the cells of its column that are not missing."""
+    if isinstance(family, FixedFamily):
+        return family.margin
+    cells, weights = cells[~cells.missing], weights[~cells.missing]
+    if not len(cells):  # nothing is known, so the margin covers the column's range
+        return family.fit(np.array([column.minimum, column.maximum]), np.ones(2))
+    if cells.exact_cells.all():
+        return family.fit(cells.lower, weights)
+    return fit_censored(family, cells, weights, column)
+
+
+@dataclass(frozen=True, eq=False)
+class FreeComponent:
+    """A joint model, with the rule by which EM updates it."""
 
     model: JointModel
+    n_parameters: float
+    # Each margin's family. None for a small component of the pooled model, which is held.
+    families: tuple[MarginFamily, ...] | None
+    is_automatic: bool = False
 
-    @abstractmethod
-    def improved(self, X: Floats, weights: Floats, tol: float) -> Component:
+    def improved(self, cells: Intervals, weights: Floats, tol: float) -> FreeComponent:
         """Return a component under which these weighted rows are no less likely.
 
         Gains far below ``tol`` nats a row need not be pursued.
         """
+        if self.families is None:
+            return self
+        if are_points(cells, self.model.margins):
+            return replace(self, model=self._on_points(cells.lower, weights, tol / 100))
+        return replace(self, model=self._on_intervals(cells, weights, tol / 100))
 
-    def count_parameters(self, n_sharing: int) -> float:
-        """Count its parameters, splitting those held in common ``n_sharing`` ways."""
-        return self.model.n_parameters
-
-
-@dataclass(frozen=True, eq=False)
-class FreeComponent(Component):
-    """A component whose parameters are all its own."""
-
-    model: JointModel
-    families: tuple[MarginFamily, ...]
-    is_automatic: bool = False
-
-    def improved(self, X: Floats, weights: Floats, tol: float) -> Component:
-        best = before = JointFit.of(
-            self.model, X, weights, component_options(tol / 100)
-        )
+    def _on_points(self, X: Floats, weights: Floats, tol: float) -> JointModel:
+        best = before = JointFit.of(self.model, X, weights, component_options(tol))
         # Refitting each margin by itself and then the copula is exact for a normal
         # model, but can lower the likelihood of others. So it is only a proposal.
-        if any(family.refits_directly for family in self.families):
+        families = self.families or ()
+        if any(family.refits_directly for family in families):
             margins = [
                 family.fit(x, weights) if family.refits_directly else margin
                 for family, margin, x in zip(
-                    self.families, self.model.margins, X.T, strict=True
+                    families, self.model.margins, X.T, strict=True
                 )
             ]
             best = _likelier(best, best.with_margins(margins, X, weights))
-        best, _ = improve_margins(best, X, weights, n_steps=1, tolerance=tol / 100)
+        best, _ = improve_margins(best, X, weights, n_steps=1, tolerance=tol)
         if best is before:
             best = _likelier(best, best.with_margins(self.model.margins, X, weights))
-        if self.is_automatic and is_too_sharp(best.model, X, weights):
-            return self
-        return replace(self, model=best.model)
+        is_refused = self.is_automatic and is_too_sharp(best.model, X, weights)
+        return self.model if is_refused else best.model
 
-
-@dataclass(frozen=True, eq=False)
-class SharingComponent(Component):
-    """A component that has only its copula to itself."""
-
-    model: JointModel
-
-    def improved(self, X: Floats, weights: Floats, tol: float) -> Component:
-        current = JointFit.of(self.model, X, weights, component_options(tol / 100))
-        refitted = current.with_margins(self.model.margins, X, weights)
-        return SharingComponent(_likelier(current, refitted).model)
-
-    def count_parameters(self, n_sharing: int) -> float:
-        common = sum(margin.n_parameters for margin in self.model.margins)
-        return self.model.copula.n_parameters + common / n_sharing
+    def _on_intervals(
+        self, cells: Intervals, weights: Floats, tol: float
+    ) -> JointModel:
+        margins, copula = list(self.model.margins), self.model.copula
+        for j, family in enumerate(self.families or ()):
+            exact = cells[:, j].exact_cells
+            if (
+                family.refits_directly
+                and not len(margins[j]._coordinates())
+                and exact.any()
+            ):
+                margins[j] = family.fit(cells.lower[exact, j], weights[exact])
+        options = component_options(max(tol, 1e-6)).resume(copula)
+        fit = IntervalFit.fit_copula(margins, copula.family, cells, weights, options)
+        fit = fit.maximised(tol, warns=False, n_steps=1, options=options)
+        gain = weights @ (fit.model.loglik(cells) - self.model.loglik(cells))
+        return fit.model if gain >= 0 else self.model
 
 
 def _likelier(current: JointFit, proposal: JointFit) -> JointFit:
     return proposal if proposal.log_likelihood >= current.log_likelihood else current
-
-
-@dataclass(frozen=True, eq=False)
-class PooledComponent(Component):
-    """A Gaussian copula with Johnson margins, which borrows from the other components.
-
-    The shapes and the prior on the covariance stay as the pooled model left them.
-    """
-
-    model: JointModel
-    prior: _Prior
-    # The weight of the prior in the covariance.
-    share: float
-
-    @classmethod
-    def all_of(cls, fit: PooledFit) -> list[Component]:
-        """Return the components of a pooled model."""
-        sizes, means, covariances = fit.moments
-        prior = _Prior(
-            replace(fit.warped.table, y=np.empty(0)),
-            fit.warped.shapes,
-            fit.pooling.target(sizes, covariances),
-            fit.pooling.rows,
-            count_pooled(fit.pooling, len(means.T)),
-        )
-        return [
-            prior.update(*moments)
-            for moments in zip(sizes, means, covariances, strict=True)
-        ]
-
-    def improved(self, X: Floats, weights: Floats, tol: float) -> Component:
-        proposal = self.prior.update(*self.prior.moments(X, weights))
-        gain = weights @ (proposal.model.logpdf(X) - self.model.logpdf(X))
-        return proposal if gain >= 0 else self
-
-    def count_parameters(self, n_sharing: int) -> float:
-        dim = len(self.model.margins)
-        own = dim + (1 - self.share) * dim * (dim + 1) / 2
-        common = self.share * self.prior.n_parameters + np.count_nonzero(
-            self.prior.shapes
-        )
-        return float(own + common / n_sharing)
-
-
-@dataclass(frozen=True, eq=False)
-class _Prior:
-    """What pooled components have in common."""
-
-    frame: StandardTable
-    shapes: Floats
-    covariance: Floats
-    rows: float
-    n_parameters: int
-
-    def moments(self, X: Floats, weights: Floats) -> tuple[float, Floats, Floats]:
-        """Return the size, mean and covariance of the warped rows, a block at a time."""
-        parts = [
-            TransformedTable(self.frame.for_rows(X[rows]), self.shapes).moments(
-                weights[None, rows]
-            )
-            for rows in row_blocks(len(X), X.shape[1], max(2**17, 4096 * X.shape[1]))
-        ]
-        sizes, means, covariances = map(np.concatenate, zip(*parts, strict=True))
-        shares = sizes / sizes.sum()
-        gaps = means - shares @ means
-        within = np.tensordot(shares, covariances, axes=1)
-        return sizes.sum(), shares @ means, within + (gaps.T * shares) @ gaps
-
-    def update(self, size: float, mean: Floats, own: Floats) -> PooledComponent:
-        """Return the component whose warped rows have these moments."""
-        share, dim = float(self.rows / (self.rows + size)), len(mean)
-        covariance = own + share * (self.covariance - own)
-        corr = normalise_products(covariance)
-        # Correlations shrunk to a hundredth of their standard error are none at all.
-        if abs(corr - np.eye(dim)).max() < 0.01 / np.sqrt(size + 1):
-            copula = Estimate(IndependenceLaw(dim), 0, IndependenceCopula())
-        else:
-            attributes = {"corr_": corr.copy(), "shrinkage_": share}
-            count = (1 - share) * dim * (dim - 1) / 2
-            copula = Estimate(GaussianLaw(corr), count, GaussianCopula(), attributes)
-        margins = johnson_margins(
-            TransformedTable(self.frame, self.shapes), mean, np.diag(covariance)
-        )
-        return PooledComponent(JointModel(margins, copula), self, share)
-
-
-def count_parameters(components: list[Component]) -> list[float]:
-    """Return each component's share of the parameters."""
-    kinds = [type(component) for component in components]
-    return [c.count_parameters(kinds.count(type(c))) for c in components]

@@ -2,65 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from skcopula._core.estimate import warn_convergence
-from skcopula._core.scoring import DensityEstimator
-from skcopula._data import (
-    check_square_fits,
-    check_variation,
-    check_weights,
-    drop_weightless,
-    pass_on_schema,
-    read_new_rows,
-    read_training_data,
-    warn_of_few_values,
-)
-from skcopula._numerics.blocks import map_blocks
-from skcopula._numerics.logspace import logsumexp
-from skcopula._utils.arguments import (
-    check_generator,
-    check_integer,
-    check_option,
-    check_real,
-    is_auto,
-)
+from skcopula._core.sampling import as_sample, check_conditions
+from skcopula._core.scoring import CensoredDensityEstimator
+from skcopula._data import Dataset, check_weights, read_new_rows, read_training_data
+from skcopula._numerics.blocks import row_blocks
+from skcopula._numerics.intervals import Intervals
+from skcopula._utils.arguments import check_generator
 from skcopula._utils.fitted import clone_keeping
-from skcopula._utils.progress import CallbackSupportMixin, reports_progress, steps
-from skcopula._utils.results import ResultTable
+from skcopula._utils.progress import CallbackSupportMixin, reports_progress
 from skcopula._utils.rollback import all_or_nothing
 from skcopula._utils.typing import Floats, Integers, Seed, Table
 from skcopula.cluster.mixture import _arguments as arguments
-from skcopula.cluster.mixture._components import count_parameters
-from skcopula.cluster.mixture._em import Run, log_joint
-from skcopula.cluster.mixture._fitting import Fitting
+from skcopula.cluster.mixture._learning import describe_draws, learn
+from skcopula.cluster.mixture._model import MixtureModel
 from skcopula.cluster.mixture._online import OnlineMixin
-from skcopula.cluster.mixture._rows import UNKNOWN, Rows, entropy, normalise
-from skcopula.cluster.mixture._summary import summarise, warnings_about
-from skcopula.joint._estimator import JointDistribution
-from skcopula.joint._model import JointModel
-from skcopula.joint._table import TableModel
-from skcopula.margins._margin import ConstantMargin
-
-# n_components="auto" stops once this many counts in a row have failed to improve.
-_PATIENCE = 2
+from skcopula.cluster.mixture._profile import Description, profile
+from skcopula.cluster.mixture._rows import UNKNOWN, entropy, normalise
+from skcopula.cluster.mixture._summary import summarise
 
 
-class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
+class CopulaMixture(
+    CallbackSupportMixin,
+    OnlineMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+    CensoredDensityEstimator,
+):
     """Cluster rows with a mixture whose components have their own copula and margins.
 
-    It takes raw columns: results do not depend on their units, or on the order of the
-    rows. A constant column draws a warning and is left out.
+    It takes a table as it is, with categories, counts and missing cells. Results do not
+    depend on the units of the columns, or on the order of the rows. With automatic
+    margins, wrong cells and stray rows are set aside and marked in ``outliers_``.
 
     Parameters
     ----------
     n_components : int, sequence of int or "auto", default=2
-        The number of clusters, or the numbers to compare by ``criterion``. "auto"
-        counts up from 1 to at most 12, until two in a row bring no improvement.
+        The number of components, or the numbers to compare by ``criterion``. "auto"
+        counts up from 1 to at most 12, until two in a row bring no improvement. With
+        ``n_clusters``, it goes on to 24, and until three bring none.
+    n_clusters : int or "auto", optional
+        Group the components into this many clusters, so that a skewed or curved cluster
+        may have several. "auto" separates only those with a valley or little overlap
+        between them, and gives 1 if there are no groups. By default, each component is
+        a cluster.
     copula : "auto", copula or list of copulas, default="auto"
         The copula of every component, or the candidates from which each component
         takes the best by BIC. "auto" considers independence, Gaussian and Student
@@ -69,18 +60,21 @@ class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
         As for :class:`JointDistribution`; a set holds candidates, from which each
         component chooses for each column. Here "auto" is normal, skewed or
         heavy-tailed (Johnson's SU), which gives every finite row a finite score. If
-        ``copula`` is "auto" too, a component shares its margins' shapes and part of
-        its covariance with the others, unless BIC prefers it to stand alone.
+        ``copula`` is "auto" too, the components share their margins' shapes and part
+        of their covariances, unless BIC prefers them to stand alone.
+    column_types : str, list or dict, default="auto"
+        As for :class:`JointDistribution`.
     shared_margins : bool or "auto", default="auto"
         Whether all components have the same margins, fitted to the whole columns, so
         that clusters differ only in their dependence. "auto" means False, with one
         exception: if ``copula``, ``margins`` and ``init`` are all "auto" and the
-        clusters are faint but have 500 rows each, both are fitted and BIC decides.
+        mixture gains under 0.6 nats a row over one component, with 500 rows for each,
+        both are fitted and BIC decides.
     criterion : {"bic", "icl"}, default="bic"
         How to choose among several ``n_components``. ICL prefers clusters that are
         well separated.
     init : {"auto", "kmeans", "random"}, labels or components, default="auto"
-        "auto" searches widely with a fast, simpler model. Labels give each row's first
+        "auto" searches widely, with Gaussian copulas. Labels give each row's first
         component, or -1 for none. Components are a list of fitted or fully given
         :class:`JointDistribution` objects, which make the first E-step.
     weights_init : array-like of shape (n_components,), optional
@@ -91,7 +85,8 @@ class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
     max_iter : int, default=300
         Most EM iterations, not counting those spent on the start and on choices.
     tol : float, default=1e-4
-        EM stops when an iteration raises the mean log-likelihood by less.
+        EM stops when an iteration raises the mean log-likelihood, or the objective, by
+        less.
     n_jobs : int, optional
         Number of starts run at once, through joblib. It does not change the result.
     random_state : int, RandomState or Generator, optional
@@ -104,9 +99,19 @@ class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
     weights_ : ndarray of shape (n_components_,)
         The proportion of each component.
     components_ : list of JointDistribution
-        The fitted components. Their copulas cover the columns that are not constant.
+        The fitted components. Their copulas cover the columns that are neither
+        constant nor nominal.
     labels_ : ndarray of shape (n_samples,)
-        The likeliest component of each training row, or its known label.
+        The likeliest cluster of each training row, or its known label.
+    outliers_ : ndarray of shape (n_samples,)
+        True for a training row that has a wrong cell, or is more likely a stray than a
+        member of any component. It has a label all the same.
+    n_clusters_ : int
+        The number of clusters.
+    component_clusters_ : ndarray of shape (n_components_,)
+        The cluster of each component.
+    column_types_ : dict
+        Each column's type, by name or position.
     n_components_ : int
         The number of components that was kept.
     results_ : dict of lists
@@ -115,9 +120,13 @@ class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
     converged_ : bool
         Whether EM met ``tol``.
     n_iter_ : int
-        Number of EM iterations of the run that was kept.
+        Number of EM iterations of the run that was kept, from the start that the search
+        gave it.
     log_likelihood_trace_ : ndarray of shape (n_iter_,)
         The mean log-likelihood after each of them. It never falls.
+    objective_trace_ : ndarray of shape (n_iter_,)
+        The penalised log-likelihood that EM climbs, as a mean over the rows. It never
+        falls either.
     n_parameters_ : float
         The effective number of estimated parameters.
     n_features_in_ : int
@@ -129,6 +138,12 @@ class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
     ----------
     Kosmidis, I. and Karlis, D. (2016). Model-based clustering using copulas with
     applications. Statistics and Computing, 26(5), 1079–1099.
+
+    Fraley, C. and Raftery, A. E. (2007). Bayesian regularization for normal mixture
+    estimation and model-based clustering. Journal of Classification, 24(2), 155–181.
+
+    Hennig, C. (2010). Methods for merging Gaussian mixture components. Advances in Data
+    Analysis and Classification, 4(1), 3–34.
 
     Examples
     --------
@@ -145,8 +160,10 @@ class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
         self,
         n_components: Any = 2,
         *,
+        n_clusters: int | str | None = None,
         copula: Any = "auto",
         margins: Any = "auto",
+        column_types: Any = "auto",
         shared_margins: bool | str = "auto",
         criterion: str = "bic",
         init: Any = "auto",
@@ -159,8 +176,10 @@ class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
+        self.n_clusters = n_clusters
         self.copula = copula
         self.margins = margins
+        self.column_types = column_types
         self.shared_margins = shared_margins
         self.criterion = criterion
         self.init = init
@@ -175,6 +194,11 @@ class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
     def __sklearn_clone__(self) -> CopulaMixture:
         return clone_keeping(self, "init")
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
+
     @reports_progress
     @all_or_nothing
     def fit(
@@ -184,13 +208,14 @@ class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
         sample_weight: Any = None,
         *,
         known_labels: Any = None,
+        censoring: Any = None,
     ) -> CopulaMixture:
         """Fit the mixture by EM.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Raw data.
+            Raw data, which may hold categories and missing cells.
         y : ignored
             Present for scikit-learn's API; labels given here are never seen.
         sample_weight : array-like of shape (n_samples,), optional
@@ -198,140 +223,31 @@ class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
         known_labels : array-like of shape (n_samples,), optional
             The component that a row is known to belong to, or -1. Known rows stay in
             their component, and the trace counts their likelihood under it alone.
+        censoring : array-like of shape (n_samples, n_features), or dict by column, optional
+            0 for an exact cell, +1 if the true value is higher, and −1 if it is lower.
 
         Returns
         -------
         self
         """
-        data = read_training_data(self, X, sample_weight)
-        X, weights, names = data.values, data.weights, data.labels
-        known = arguments.check_labels("known_labels", known_labels, len(X))
-        run, index = self._search(
-            X, weights, known, names, self.init, self.random_state
+        data = read_training_data(
+            self, X, sample_weight, censoring=censoring, column_types=self.column_types
         )
-        self._stream = None
-        self.labels_ = known
-        self.labels_[weights > 0] = run.responsibilities.argmax(axis=0)[index]
-        if (unassigned := self.labels_ == UNKNOWN).any():
-            self.labels_[unassigned] = self._log_joint(X[unassigned]).argmax(axis=0)
-        return self
+        known = arguments.check_labels("known_labels", known_labels, len(data.weights))
+        return self._fit_table(data, known)
 
-    def _search(
-        self,
-        X: Floats,
-        weights: Floats,
-        known: Integers,
-        names: Any,
-        init: Any,
-        random_state: Seed,
-    ) -> tuple[Run, Integers]:
-        """Fit to valid rows; also return where in the run each one of positive weight is."""
-        check_option("criterion", self.criterion, ("bic", "icl"))
-        check_option("shared_margins", self.shared_margins, (True, False, "auto"))
-        sharing = (
-            self.shared_margins
-            if is_auto(self.shared_margins)
-            else bool(self.shared_margins)
-        )
-        check_square_fits("CopulaMixture", X.shape[1])
-        kept, positive = drop_weightless(X, weights)
-        constant = check_variation(kept, names, "It is left out of the model.")
-        warn_of_few_values(
-            kept,
-            positive,
-            names,
-            "Clusters may form around single values, draws fall between them, and "
-            "scores are not probabilities.",
-        )
-        self._constants = {
-            j: float(kept[0, j]) for j in np.flatnonzero(constant).tolist()
-        }
-        rows, index = Rows.merge(self._modelled(kept), positive, known[weights > 0])
-        counts = arguments.component_counts(
-            self.n_components, len(rows.X), max(known.max() + 1, 1)
-        )
-        menu = arguments.build_menu(
-            self.copula, self.margins, rows, ~constant, names, sharing
-        )
-        init = arguments.first_responsibilities(
-            init,
-            self.weights_init if init is self.init else None,
-            counts,
-            X,
-            weights,
-            rows,
-            index,
-        )
-        fitting = Fitting(
-            rows,
-            menu,
-            sharing,
-            init,
-            check_integer("n_init", self.n_init, 1),
-            check_integer("max_iter", self.max_iter, 1),
-            check_real("tol", self.tol, 0, np.inf),
-            self.n_jobs,
-        )
-        run = self._compare_counts(fitting, counts, random_state)
-        warn_convergence(warnings_about(run, menu, rows))
-        self._adopt(run, rows.weights.sum())
-        return run, index
-
-    def _compare_counts(
-        self, fitting: Fitting, counts: list[int], random_state: Seed
-    ) -> Run:
-        """Fit each number of components, record the scores and return the best run."""
-        weights, best_index = fitting.rows.weights, 0
-        table: list[dict[str, Any]] = []
-        # One seed for all counts makes each fit the same as if it were asked for alone.
-        seed = check_generator(random_state).integers(2**63)
-        for position, count in enumerate(
-            steps(counts, "number of components", len(counts))
-        ):
-            run = fitting.best_run(count, np.random.default_rng(seed))
-            table.append(
-                {
-                    "n_components": count,
-                    "n_parameters": run.n_parameters,
-                    "log_likelihood": float(weights.sum() * run.trace[-1]),
-                    **{
-                        name: run.criterion(name, weights)
-                        for name in ("aic", "bic", "icl")
-                    },
-                    "converged": run.converged,
-                }
+    def _fit_table(self, data: Dataset, known: Integers) -> CopulaMixture:
+        fit, index = learn(self, data, known, self.init, self.random_state)
+        kept, self._stream = data.weights > 0, None
+        self.labels_, self.outliers_ = known, np.zeros(len(known), dtype=bool)
+        self.labels_[kept] = self._by_cluster(fit.posterior).argmax(axis=0)[index]
+        self.outliers_[kept] = fit.stray[index] > 0.5
+        if not kept.all():
+            labels, self.outliers_[~kept] = self._assign(data.cells[~kept])
+            self.labels_[~kept] = np.where(
+                known[~kept] == UNKNOWN, labels, known[~kept]
             )
-            if (
-                position == 0
-                or table[-1][self.criterion] < table[best_index][self.criterion]
-            ):
-                best, best_index = run, position
-            if is_auto(self.n_components) and position - best_index >= _PATIENCE:
-                break
-        self.results_ = ResultTable.from_rows(table)
-        return best
-
-    def _adopt(self, run: Run, n_rows: float) -> None:
-        self._components, self._n_rows = run.components, float(n_rows)
-        self.components_ = []
-        for component, count in zip(
-            run.components, count_parameters(run.components), strict=True
-        ):
-            model = component.model
-            joint = JointDistribution(model.copula.family, self.margins)
-            margins = list(model.margins)
-            for column, value in self._constants.items():
-                margins.insert(column, ConstantMargin(value))
-            joint._adopt(TableModel(margins, model), model.copula.family)
-            joint.n_parameters_ = count
-            pass_on_schema(self, joint)
-            self.components_.append(joint)
-        self.weights_ = run.proportions
-        self.n_components_ = len(run.components)
-        self.converged_ = run.converged
-        self.n_iter_ = len(run.trace)
-        self.log_likelihood_trace_ = np.array(run.trace)
-        self.n_parameters_ = run.n_parameters
+        return self
 
     def fit_predict(
         self,
@@ -340,138 +256,236 @@ class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
         sample_weight: Any = None,
         *,
         known_labels: Any = None,
+        censoring: Any = None,
     ) -> Integers:
         """Fit the mixture and return ``labels_``.
 
         Parameters
         ----------
-        X, y, sample_weight, known_labels
+        X, y, sample_weight, known_labels, censoring
             As for :meth:`fit`.
 
         Returns
         -------
         ndarray of shape (n_samples,)
         """
-        return self.fit(X, y, sample_weight, known_labels=known_labels).labels_
+        options = {"known_labels": known_labels, "censoring": censoring}
+        return self.fit(X, y, sample_weight, **options).labels_
 
-    def _modelled(self, values: Floats) -> Floats:
-        constants = list(self._constants)
-        return np.delete(values, constants, axis=1) if constants else values
+    def _model(self) -> MixtureModel:
+        check_is_fitted(self, "components_")
+        tables = [component._table() for component in self.components_]
+        return MixtureModel(self.weights_, tables, self._contamination)
 
-    def _log_joint(self, values: Floats) -> Floats:
-        models: list[JointModel] = [component._model for component in self.components_]
-        return log_joint(
-            self.weights_, models, np.asfortranarray(self._modelled(values))
-        )
+    def _by_cluster(self, by_component: Floats) -> Floats:
+        """Sum the first axis over the components of each cluster."""
+        if self.n_clusters_ == self.n_components_:
+            return by_component
+        return (
+            self.component_clusters_ == np.arange(self.n_clusters_)[:, None]
+        ) @ by_component
 
-    def _by_blocks(self, X: Table, reduce: Callable[[Floats, int], Floats]) -> Floats:
-        """Validate rows, and reduce their log-densities under the components."""
-        check_is_fitted(self)
-        values, done = read_new_rows(self, X, lazy=True).values, 0
+    @staticmethod
+    def _by_blocks(cells: Intervals, function: Callable[[Intervals, int], Any]) -> Any:
+        """Apply a function of rows and the number of the first, to blocks of floats."""
+        result = np.empty(0)
+        for rows in row_blocks(len(cells), 1, max(2**16 // cells.shape[1], 2048)):
+            part = function(cells[rows].copy(), rows.start)
+            if rows.start == 0:
+                result = np.empty((len(cells), *part.shape[1:]), dtype=part.dtype)
+            result[rows] = part
+        return result
 
-        def of_block(rows: Floats) -> Floats:
-            nonlocal done
-            result = reduce(self._log_joint(rows), done)
-            done += len(rows)
-            return result
+    def _assign(self, cells: Intervals) -> tuple[Integers, Any]:
+        """Return the likeliest cluster of each row, and whether it is an outlier."""
+        model = self._model()
 
-        return map_blocks(of_block, values, 2**16)
+        def of_block(block: Intervals, _: int) -> Integers:
+            log_joint, _, stray = model.assess(block)
+            shares = normalise(np.maximum(log_joint, -1e300))[0]
+            return np.c_[self._by_cluster(shares).argmax(axis=0), stray > 0.5]
 
-    def score_samples(self, X: Table) -> Floats:
-        """Return the log-density of each row.
+        labels, is_outlier = self._by_blocks(cells, of_block).T
+        return labels.copy(), is_outlier.astype(bool)
 
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Raw data.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-        """
-        return self._by_blocks(X, lambda logs, _: logsumexp(logs, axis=0))
-
-    def predict_proba(self, X: Table) -> Floats:
-        """Return the probability of each component for each row.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Raw data.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_components_)
-        """
-        return self._by_blocks(X, lambda logs, first: normalise(logs, first)[0].T)
-
-    def predict(self, X: Table) -> Integers:
-        """Return the likeliest component of each row.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Raw data.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-        """
+    def _probabilities(
+        self, X: Table, censoring: Any, reduce: Callable[[Floats], Any]
+    ) -> Any:
+        """Validate rows, and reduce their probabilities of the components."""
+        model = self._model()
         return self._by_blocks(
-            X, lambda logs, first: normalise(logs, first)[0].argmax(axis=0)
+            read_new_rows(self, X, lazy=True, missing=True, censoring=censoring).cells,
+            lambda block, first: reduce(
+                normalise(model.log_joint_of_clean(block), first)[0]
+            ),
         )
 
-    def icl(self, X: Table, sample_weight: Any = None) -> float:
+    def score_samples(self, X: Table, *, censoring: Any = None) -> Floats:
+        """Return the log-likelihood of each row.
+
+        That is the density of its continuous values, times the probability of its other
+        cells. Missing cells are integrated out. If ``fit`` found outliers, their
+        distribution is a part of the model.
+
+        Parameters
+        ----------
+        X, censoring
+            As for :meth:`fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        model = self._model()
+        cells = read_new_rows(
+            self, X, lazy=True, missing=True, censoring=censoring
+        ).cells
+        return self._by_blocks(cells, lambda block, _: model.assess(block)[1])
+
+    def predict_proba(self, X: Table, *, censoring: Any = None) -> Floats:
+        """Return the probability of each cluster for each row.
+
+        Parameters
+        ----------
+        X, censoring
+            As for :meth:`fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_clusters_)
+        """
+        return self._probabilities(X, censoring, lambda p: self._by_cluster(p).T)
+
+    def predict(self, X: Table, *, censoring: Any = None) -> Integers:
+        """Return the likeliest cluster of each row.
+
+        Parameters
+        ----------
+        X, censoring
+            As for :meth:`fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        return self._probabilities(
+            X, censoring, lambda p: self._by_cluster(p).argmax(axis=0)
+        )
+
+    def transform(self, X: Table) -> Floats:
+        """Return :meth:`predict_proba`, as features for the next step of a pipeline.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_clusters_)
+        """
+        return self.predict_proba(X)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_clusters_
+
+    def icl(
+        self, X: Table, sample_weight: Any = None, *, censoring: Any = None
+    ) -> float:
         """Return the integrated completed likelihood criterion; lower is better.
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The rows given to ``fit``.
-        sample_weight : array-like of shape (n_samples,), optional
-            How many times each row counts.
+        X, sample_weight, censoring
+            As given to :meth:`fit`.
 
         Returns
         -------
         float
-            BIC plus twice the entropy of :meth:`predict_proba`.
+            BIC plus twice the entropy of the components' probabilities.
         """
-        probabilities = self.predict_proba(X)
+        probabilities = self._probabilities(X, censoring, np.transpose)
         weights = check_weights(sample_weight, len(probabilities))
-        return self.bic(X, sample_weight) + 2 * entropy(probabilities.T, weights)
+        bic = self.bic(X, sample_weight, censoring=censoring)
+        return bic + 2 * entropy(probabilities.T, weights)
 
-    def sample(
-        self, n_samples: int = 1, random_state: Seed = None
-    ) -> tuple[Floats, Integers]:
-        """Draw rows, with the components in random order.
+    def cdf(self, X: Table) -> Floats:
+        """Return the probability that every column is at most the point's value.
+
+        Like :meth:`sample`, it describes the components, without any outliers.
 
         Parameters
         ----------
-        n_samples : int, default=1
-            Number of rows.
-        random_state : int, RandomState or Generator, optional
-            An integer repeats its draws; a generator advances.
+        X : array-like of shape (n_points, n_features) or (n_features,)
+            Points on the scale of the data; ``inf`` leaves a column unrestricted.
 
         Returns
         -------
-        X : ndarray of shape (n_samples, n_features)
-        labels : ndarray of shape (n_samples,)
-            The component that each row came from.
+        ndarray of shape (n_points,), or float for one point
         """
-        check_is_fitted(self)
-        rng = check_generator(random_state)
-        labels = rng.choice(
-            self.n_components_,
-            check_integer("n_samples", n_samples, 0),
-            p=self.weights_,
-        )
-        X = np.empty((len(labels), self.n_features_in_))
-        for label, component in enumerate(self.components_):
-            X[labels == label] = component.sample(int((labels == label).sum()), rng)
-        return X, labels
+        check_is_fitted(self, "components_")
+        return np.minimum(self.weights_ @ [c.cdf(X) for c in self.components_], 1.0)
+
+    def sample(
+        self,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        *,
+        given: Mapping[Any, Any] | None = None,
+        within: Mapping[Any, Any] | None = None,
+        as_frame: bool | str = "auto",
+    ) -> tuple[Table, Integers]:
+        """Draw rows from the components, in random order. No outliers are drawn.
+
+        Parameters
+        ----------
+        n_samples, random_state, given, within, as_frame
+            As for :meth:`JointDistribution.sample`. Conditions change the proportions of
+            the components by Bayes' rule.
+
+        Returns
+        -------
+        X : ndarray or data frame of shape (n_samples, n_features)
+        labels : ndarray of shape (n_samples,)
+            The cluster that each row came from.
+        """
+        model = self._model()
+        cells = check_conditions(self, model.margins, n_samples, given, within)
+        rows, components = model.draw(cells, check_generator(random_state))
+        labels = self.component_clusters_[components]
+        return as_sample(self._schema, rows, cells, as_frame), labels
+
+    def _described(self) -> Description:
+        check_is_fitted(self, "components_")
+        return self._description or describe_draws(self)
+
+    @property
+    def feature_importances_(self) -> Floats:
+        """Each column's part in the grouping; they sum to 1, or to 0 for one cluster.
+
+        It is the column's mutual information with the clusters, and half of what it adds
+        to that jointly with another column, as where clusters differ in dependence.
+        """
+        return self._described().importances
+
+    def profile(self) -> dict[str, list[Any]]:
+        """Say what sets each cluster apart, in the table's own units.
+
+        Returns
+        -------
+        dict of lists
+            It has an item for each cluster, prints as a table, and ``pandas.DataFrame``
+            accepts it. After "cluster" and "size" come the columns, in falling order of
+            ``feature_importances_``: for a number its median and "<name> IQR", and for
+            a category the commonest one and "<name> share". These are statistics of the
+            training rows, or of draws if the model was saved without them.
+        """
+        description = self._described()
+        return profile(self._schema, description)
 
     def summary(self) -> dict[str, list[Any]]:
-        """Say what each cluster is.
+        """Say which copula and margins each component has.
 
         Returns
         -------
@@ -479,7 +493,11 @@ class CopulaMixture(CallbackSupportMixin, OnlineMixin, DensityEstimator):
             It prints as a table, and ``pandas.DataFrame`` accepts it. The columns are
             "component", "weight", "family", "rotation", "kendall_tau", "lower_tail",
             "upper_tail" (these three are means over the pairs of columns), and
-            "margins", with a word for each column.
+            "margins", with a word for each column. "cluster" follows, if components
+            were grouped.
         """
-        check_is_fitted(self)
-        return summarise(self.weights_, self.components_)
+        check_is_fitted(self, "components_")
+        table = summarise(self.weights_, self.components_)
+        if self.n_clusters_ < self.n_components_:
+            table["cluster"] = self.component_clusters_.tolist()
+        return table

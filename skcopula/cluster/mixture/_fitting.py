@@ -4,41 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from skcopula._numerics.criteria import bic_penalty
-from skcopula._numerics.points import LOG_SQRT_2PI
 from skcopula._utils.parallel import run_tasks
+from skcopula._utils.progress import silence
 from skcopula._utils.typing import Floats
-from skcopula.cluster.mixture import _starts as starts
-from skcopula.cluster.mixture._components import (
-    Component,
-    PooledComponent,
-    SharingComponent,
-)
-from skcopula.cluster.mixture._contest import Leaning
-from skcopula.cluster.mixture._em import Run, choose_components, expect, run_em
-from skcopula.cluster.mixture._escapes import with_dense_core
-from skcopula.cluster.mixture._menu import Menu
-from skcopula.cluster.mixture._pooled import PooledFit
-from skcopula.cluster.mixture._rows import UNKNOWN, Rows, entropy
-from skcopula.cluster.mixture._search import fit_to_groups, search
-from skcopula.joint._model import evaluate_margins
-from skcopula.margins._column import describe_columns
-from skcopula.margins._johnson import JohnsonMargin
-from skcopula.margins._johnson_table import StandardTable
-from skcopula.margins._margin import FixedFamily, FrozenMargin, MarginFamily
-from skcopula.margins._power import UnimodalFamily
+from skcopula.cluster.mixture._candidates import Candidates
+from skcopula.cluster.mixture._columns import ColumnModel
+from skcopula.cluster.mixture._components import FreeComponent
+from skcopula.cluster.mixture._free_em import FreeEM, FreeState
+from skcopula.cluster.mixture._model import Component, Fit
+from skcopula.cluster.mixture._pooled import Transform
+from skcopula.cluster.mixture._pooled_fit import PooledFitting, Start, has_strays
+from skcopula.cluster.mixture._rounding import is_coarse
+from skcopula.cluster.mixture._rows import UNKNOWN, Rows, Samples, entropy, one_hot
+from skcopula.cluster.mixture._screening import Opening
+from skcopula.cluster.mixture._selection import MOSTLY_COMPLETE
+from skcopula.cluster.mixture._shapes import whole_column_shapes
+from skcopula.cluster.mixture._starts import views
+from skcopula.joint._model import JointModel
+from skcopula.margins._bounded import unbounded
+from skcopula.margins._margin import FixedFamily, FrozenMargin
 
 INITS = ("auto", "kmeans", "random")
-# The search sees at most this many rows, and the choice of components three times more.
-_SEARCH_ROWS = 2000
 # Clusters overlap if a row's assignment has more than this entropy, in nats.
 _OVERLAP = 0.1
-# Clusters are faint if they add less than this to a row's log-likelihood.
-_FAINT = 0.6
+# Shared margins are tried if the mixture gains less than this a row over one component.
+_SMALL_GAIN = 0.6
 # Below this many rows a cluster, overlapping clusters do not reveal their copulas.
 _TELLING_ROWS = 500
 
@@ -47,8 +41,9 @@ _TELLING_ROWS = 500
 class Fitting:
     """The rows and settings of one call to ``fit``."""
 
-    rows: Rows
-    menu: Menu
+    samples: Samples
+    columns: Sequence[ColumnModel]
+    candidates: Candidates
     shared_margins: bool | str
     # One of INITS, or the first responsibilities of all rows.
     init: str | Floats
@@ -56,157 +51,248 @@ class Fitting:
     max_iter: int
     tol: float
     n_jobs: int | None
+    # Whether several numbers of components are compared, which must be treated alike.
+    compares_counts: bool = False
 
-    def best_run(self, n_components: int, rng: np.random.Generator) -> Run:
-        """Return the fit with the best BIC."""
+    @cached_property
+    def _pooled(self) -> PooledFitting:
+        return PooledFitting(self.samples, self.columns, self.n_jobs)
+
+    def _free_em(self, rows: Rows, has_background: bool) -> FreeEM:
+        rows = rows if has_background else replace(rows, log_background=None)
+        return FreeEM(rows, self.columns, self.tol)
+
+    def _bic(self, outcome: Outcome) -> float:
+        return outcome[1].criterion("bic", self.samples.medium.weights)
+
+    def best_fit(self, n_components: int, rng: np.random.Generator) -> Fit:
+        """Return the fit to all rows that starts from the best BIC on the medium sample."""
         if self.shared_margins is True:
-            return self._with_shared_margins(self.menu.families, n_components, rng)
-        size = max(_SEARCH_ROWS, 100 * n_components)
-        if not isinstance(self.init, str) or len(self.rows.X) <= 3 * size:
-            return self._best_of_starts(n_components, size, rng)
-        few = replace(self, rows=self.rows.subsample(3 * size, rng))
-        run = few._best_of_starts(n_components, size, rng)
-        models = [component.model for component in run.components]
-        responsibilities, _ = expect(self.rows, run.proportions, models)
-        return run_em(
-            self.rows, responsibilities, run.components, self.max_iter, self.tol
-        )
+            best = self._with_shared_margins(self.candidates, n_components, rng)
+        else:
+            starts = self._starts(n_components, rng, self.candidates)
+            best = self._best_of(starts, self.candidates)
+            if self._may_share_margins(best[1]):
+                with silence():
+                    unimodal = self.candidates.unimodal()
+                    shared = self._with_shared_margins(unimodal, n_components, rng)
+                best = min(best, shared, key=self._bic)
+        fit = self._on_all_rows(*best)
+        if not isinstance(self.init, str) or self.samples.whole.known.max() != UNKNOWN:
+            return fit
+        # The rows are sorted, so this numbers the components along the first column.
+        members = fit.posterior * self.samples.whole.weights
+        places = members @ np.arange(members.shape[1]) / (members.sum(axis=1) + 1e-300)
+        return fit.reordered(places.argsort(kind="stable"))
 
-    def _bic(self, run: Run) -> float:
-        return run.criterion("bic", self.rows.weights)
-
-    def _best_of_starts(
-        self, n_components: int, size: int, rng: np.random.Generator
-    ) -> Run:
-        beginnings = self._starts(n_components, size, rng)
-        tasks = [partial(self._run_from, beginning) for beginning in beginnings]
-        runs = (
-            [tasks[0]()] if len(tasks) == 1 else run_tasks(tasks, self.n_jobs, "start")
-        )
-        best = min(runs, key=self._bic)
-        searched = self.menu.is_automatic and isinstance(beginnings[0], PooledFit)
-        if self.shared_margins == "auto" and searched and self._is_faint(best):
-            families = [UnimodalFamily(column) for column in self.menu.columns]
-            shared = self._with_shared_margins(families, n_components, rng)
-            return min(best, shared, key=self._bic)
-        return best
-
-    def _table(self, rows: Rows) -> StandardTable:
-        return StandardTable.of(rows.X, rows.weights, self.menu.columns)
+    def view(self, weights: Floats) -> Floats:
+        """Return the medium sample as standardised numbers, of shape (n_rows, n_axes)."""
+        rows = self._pooled.steps(self.samples.medium).rows
+        return views(
+            rows, Transform.of(rows, whole_column_shapes(rows)).values[0], weights
+        )[0]
 
     def _starts(
-        self, n_components: int, size: int, rng: np.random.Generator
-    ) -> Sequence[Floats | PooledFit]:
-        """Return first responsibilities, or optima of the pooled model."""
-        rows = self.rows
+        self, n_components: int, rng: np.random.Generator, candidates: Candidates
+    ) -> Sequence[Floats | Start]:
+        """Return groups of the medium sample, or optima of the pooled model."""
+        rows = self.samples.medium
         if not isinstance(self.init, str):
-            return [self.init]
-        # With every margin fixed, the clusters can differ only in their dependence.
-        only_copulas = all(isinstance(f, FixedFamily) for f in self.menu.families)
+            return [self.init[:, self.samples.positions]]
         if n_components == 1 or rows.known.min() != UNKNOWN:
-            partitions = [np.maximum(rows.known, 0)]
-        elif self.init == "auto" and not only_copulas:
-            few = rows.subsample(size, rng)
-            optima = search(few, self._table(few), n_components, rng, self.n_jobs)
-            return [fit.extended(rows) for fit in optima[: self.n_init]]
-        else:
-            values = self._table(rows).y
-            partitions = starts.simple(
-                self.init, values, rows.weights, n_components, self.n_init, rng
+            return [one_hot(np.maximum(rows.known, 0), n_components)]
+        if candidates.is_automatic or (
+            self.init == "auto" and not candidates.are_given
+        ):
+            return self._pooled.searched(n_components, self.init, self.n_init, rng)
+        # With every margin given, the clusters can differ only in their dependence.
+        method = "dependence" if self.init == "auto" else self.init
+        search = self._pooled.search(n_components, rng, rows)
+        shapes = whole_column_shapes(search.em.rows) * (method == "dependence")
+        return list(search.partitions(method, shapes, self.n_init))
+
+    def _best_of(
+        self, starts: Sequence[Floats | Start], candidates: Candidates
+    ) -> Outcome:
+        tasks = [partial(self._from_start, start, candidates) for start in starts]
+        outcomes = (
+            [tasks[0]()] if len(tasks) == 1 else run_tasks(tasks, self.n_jobs, "start")
+        )
+        return min(outcomes, key=self._bic)
+
+    def _from_start(self, start: Floats | Start, candidates: Candidates) -> Outcome:
+        rows, groups = (
+            self.samples.medium,
+            start.groups if isinstance(start, Start) else start,
+        )
+        if not candidates.is_automatic:
+            em = self._free_em(rows, candidates.is_robust)
+            return self._finish(em, em.select(candidates, groups, [None] * len(groups)))
+        if not isinstance(start, Start):
+            is_fixed = len(groups) == 1 or rows.known.min() != UNKNOWN
+            start = self._pooled.given(groups, is_fixed and not self.compares_counts)
+        pooled = self._pooled.settled(start, self.max_iter, self.tol)
+        # A user's full grouping may rest on what the pooled model cannot see, such as tails.
+        is_given = not isinstance(self.init, str) and groups.sum(axis=0).min() > 0
+        with silence():
+            free = self._with_free_families(
+                pooled[1], groups if is_given else pooled[0].groups
             )
-        return [starts.to_responsibilities(p, rows, n_components) for p in partitions]
-
-    def _run_from(self, start: Floats | PooledFit) -> Run:
-        """Choose the components and run EM; in doubt, from other openings too."""
-        responsibilities = (
-            start.responsibilities if isinstance(start, PooledFit) else start
+        if free is None:
+            return pooled
+        # BIC overcharges shrunk parameters, and the free fit is the luckiest of many. So
+        # it must lead by AIC too, with the price of a parameter to spare.
+        leads = (
+            pooled[1].criterion(name, rows.weights)
+            - free[1].criterion(name, rows.weights)
+            for name in ("aic", "bic")
         )
-        if not self.menu.is_automatic:
-            return self._run(responsibilities, [None] * len(responsibilities))
-        pooled = self._pooled_model(start)
-        opening = pooled.responsibilities, PooledComponent.all_of(pooled)
-        first = self._run(*opening)
-        if not self._may_have_wrong_copulas(first):
+        return free if min(leads) > np.log(rows.weights.sum()) else pooled
+
+    def _finish(self, em: FreeEM, state: FreeState) -> tuple[FreeState, Fit]:
+        """Run EM to its end, and again without the background if that takes no rows."""
+        run = em.run(state, self.max_iter, self.tol)
+        state, weights = run.state, em.rows.weights
+        if state.background_weight and not has_strays(
+            state.responsibilities, weights, state.background_weight
+        ):
+            assert state.posterior is not None
+            em = self._free_em(em.rows, False)
+            run = em.run(
+                FreeState(state.components, state.posterior), self.max_iter, self.tol
+            )
+        return run.state, em.result(run)
+
+    def _with_free_families(self, pooled: Fit, groups: Floats) -> Outcome | None:
+        """Let the components choose their families, if their rows can tell those apart."""
+        em = self._free_em(self.samples.medium, pooled.background_weight > 0)
+        weights, dim = em.rows.weights, len(em.ordered)
+        is_complete, sizes = em.cells.exact_cells.all(axis=1), groups @ weights
+        if (
+            not dim
+            or any(self.columns[j].baseline for j in em.ordered)
+            or weights @ is_complete < MOSTLY_COMPLETE * weights.sum()
+            or sizes.max() < 150 + 10 * dim
+        ):
+            return None
+        incumbents = [
+            None
+            if size >= 40 + 5 * dim
+            and not is_coarse(
+                component.table.joint,
+                em.cells.lower[is_complete],
+                (own * weights)[is_complete],
+            )
+            else FreeComponent(component.table.joint, component.n_parameters, None)
+            for component, own, size in zip(
+                pooled.components, groups, sizes, strict=True
+            )
+        ]
+        if None not in incumbents:
+            return None
+
+        def opened(opening: Opening) -> Outcome:
+            return self._finish(
+                em, em.select(self.candidates, groups, incumbents, opening)
+            )
+
+        first = opened(None)
+        # Where clusters overlap, a wrong copula draws the rows that confirm it.
+        overlap = entropy(first[1].posterior, weights) / weights.sum()
+        is_near = self._bic(first) < pooled.criterion("bic", weights)
+        if not (is_near and overlap > _OVERLAP and self._has_telling_rows(pooled)):
             return first
-        leanings: list[Leaning] = ["student", "archimedean"]
-        others = [self._run(*opening, leaning) for leaning in leanings]
-        return min([first, *others], key=self._bic)
+        return min(first, opened("student"), opened("archimedean"), key=self._bic)
 
-    def _may_have_wrong_copulas(self, run: Run) -> bool:
-        """Where clusters overlap, a wrong copula draws the rows that confirm it."""
-        weights = self.rows.weights
-        overlap = entropy(run.responsibilities, weights) / weights.sum()
-        all_pooled = all(isinstance(c, PooledComponent) for c in run.components)
-        return self._has_telling_rows(run) and overlap > _OVERLAP and not all_pooled
+    def _has_telling_rows(self, fit: Fit) -> bool:
+        return self.samples.medium.weights.sum() >= _TELLING_ROWS * len(fit.components)
 
-    def _run(
-        self,
-        responsibilities: Floats,
-        incumbents: Sequence[Component | None],
-        leaning: Leaning = None,
-    ) -> Run:
-        start = choose_components(
-            self.menu, self.rows, responsibilities, incumbents, self.tol, leaning
-        )
-        return run_em(self.rows, *start, self.max_iter, self.tol)
-
-    def _pooled_model(self, start: Floats | PooledFit) -> PooledFit:
-        """Drop the search's warning, and keep only the shapes that BIC supports."""
-        price = bic_penalty(self.rows.weights)
-        # A user's full grouping may rest on what this model cannot see, such as tails.
-        is_given = not isinstance(self.init, str) and self.init.sum(axis=0).min() > 0
-        if not isinstance(start, PooledFit):
-            start = fit_to_groups(self.rows, self._table(self.rows), start)
-            if is_given:
-                return start.relaxed().simplified(price)
-            start = start.iterate(40)
-        # The shapes adapt before any row moves, or their misfit would move the rows.
-        fit = with_dense_core(start.relaxed().reshaped(30).iterate(40))
-        return fit.simplified(price).iterate(20, reshape=False)
-
-    def _has_telling_rows(self, run: Run) -> bool:
-        return self.rows.weights.sum() >= _TELLING_ROWS * len(run.components)
-
-    def _is_faint(self, run: Run) -> bool:
+    def _may_share_margins(self, fit: Fit) -> bool:
         """Tell whether an automatic mixture fits little better than one component."""
-        X, weights = self.rows.X, self.rows.weights
-        if X.shape[1] == 1 or not self._has_telling_rows(run):
+        rows = self.samples.medium
+        if not (
+            self.shared_margins == "auto"
+            and self.candidates.is_automatic
+            and isinstance(self.init, str)
+            and self.init == "auto"
+            and rows.known.min() == UNKNOWN
+            and len(fit.components) > 1 < len(self.candidates.families)
+            and self._has_telling_rows(fit)
+            and rows.cells.is_exact
+            and not any(column.baseline for column in self.columns)
+        ):
             return False
-        single = fit_to_groups(self.rows, self._table(self.rows), np.ones((1, len(X))))
-        (component,) = PooledComponent.all_of(single.relaxed())
-        baseline = np.average(component.model.logpdf(X), weights=weights)
-        return bool(run.trace[-1] - baseline < _FAINT)
+        return bool(fit.logliks[-1] - self._single_loglik < _SMALL_GAIN)
+
+    @cached_property
+    def _single_loglik(self) -> float:
+        start = self._pooled.given(np.ones((1, len(self.samples.medium))), True)
+        with silence():
+            return start.relaxed().finish(1, self.tol)[1].logliks[-1]
 
     def _with_shared_margins(
-        self,
-        families: Sequence[MarginFamily],
-        n_components: int,
-        rng: np.random.Generator,
-    ) -> Run:
+        self, candidates: Candidates, n_components: int, rng: np.random.Generator
+    ) -> Outcome:
         """Fit the margins to the whole columns, and a mixture of copulas to those.
 
         If all components have the same margins, those are the margins of the mixture.
         """
-        rows = self.rows
-        margins = tuple(
-            f.fit(x, rows.weights) for f, x in zip(families, rows.X.T, strict=True)
+        em = self._free_em(self.samples.whole, False)
+        held = candidates.held(em.cells, em.rows.weights, n_components)
+        state, fit = self._best_of(self._starts(n_components, rng, held), held)
+        return state, replace(fit, structure="shared")
+
+    def _on_all_rows(self, state: Start | FreeState, fit: Fit) -> Fit:
+        rows, structure = self.samples.whole, fit.structure
+        rows = rows if fit.background_weight else replace(rows, log_background=None)
+        if self.samples.medium is not self.samples.whole:
+            if isinstance(state, Start):
+                return state.on(rows).finish(self.max_iter, self.tol, reshape=False)[1]
+            em = self._free_em(rows, True)
+            fit = em.result(em.run(em.expect(state), self.max_iter, self.tol))
+        return _unfrozen(fit) if structure == "shared" else fit
+
+    def resume(
+        self, structure: str, components: Sequence[Component], groups: Floats
+    ) -> Fit:
+        """Go on from the responsibilities that fitted components give all rows."""
+        samples = self.samples
+        if structure in ("pooled", "joined") and self.candidates.is_automatic:
+            some = groups[:, samples.positions]
+            start = self._pooled.given(some, len(groups) == 1, structure == "joined")
+            with silence():
+                state, fit = self._pooled.settled(start, self.max_iter, self.tol)
+            return self._on_all_rows(state, fit)
+        em = self._free_em(
+            samples.whole, self.candidates.is_robust and structure != "shared"
         )
-        points, log_densities = evaluate_margins(margins, rows.X)
-        columns = describe_columns(points.scores, rows.weights, None)
-        normals = [JohnsonMargin(0.0, 1.0, np.zeros(2), 0.0, 1.0, c) for c in columns]
-        fixed = [FixedFamily(FrozenMargin(normal)) for normal in normals]
-        menu = Menu(columns, fixed, self.menu.copulas)
-        reduced = replace(
-            self, rows=replace(rows, X=points.scores), menu=menu, shared_margins=False
+        is_shared = structure == "shared"
+        families = tuple(self.candidates.families)
+        free = []
+        for component in components:
+            joint = component.table.joint
+            margins = [
+                FrozenMargin(m) if is_shared else unbounded(m) for m in joint.margins
+            ]
+            held = tuple(FixedFamily(m) for m in margins) if is_shared else families
+            model = JointModel(tuple(margins), joint.copula)
+            count = component.n_parameters if is_shared else model.n_parameters
+            free.append(FreeComponent(model, count, held, self.candidates.is_automatic))
+        fit = self._finish(em, FreeState(free, groups))[1]
+        return _unfrozen(fit) if is_shared else fit
+
+
+Outcome = tuple[Start | FreeState, Fit]
+
+
+def _unfrozen(fit: Fit) -> Fit:
+    """Give components the shared margins themselves, which were frozen during EM."""
+    components = [
+        Component.of(
+            [m.source if isinstance(m, FrozenMargin) else m for m in c.table.margins],
+            c.table.joint.copula,
+            c.n_parameters,
         )
-        run = reduced.best_run(n_components, rng)
-        log_densities += (0.5 * points.scores**2 + LOG_SQRT_2PI).sum(axis=1)
-        log_jacobian = float(np.average(log_densities, weights=rows.weights))
-        return replace(
-            run,
-            components=[
-                SharingComponent(replace(c.model, margins=margins))
-                for c in run.components
-            ],
-            trace=[value + log_jacobian for value in run.trace],
-        )
+        for c in fit.components
+    ]
+    return replace(fit, structure="shared", components=components)

@@ -12,10 +12,11 @@ import numpy as np
 
 from skcopula._core.estimate import Estimate
 from skcopula._numerics.blocks import row_blocks
+from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.points import LOG_SQRT_2PI
 from skcopula._numerics.ranks import normalise_products
 from skcopula._utils.typing import Floats
-from skcopula.cluster.mixture._components import Component, FreeComponent
+from skcopula.cluster.mixture._components import FreeComponent
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, normalise
 from skcopula.families.elliptical._gaussian import GaussianCopula, GaussianLaw
 from skcopula.joint._model import JointModel
@@ -26,10 +27,10 @@ _MOST_CANCELLATION = 1e5
 _MOST_COLUMNS = 40
 
 
-def _is_plain_normal(component: Component) -> bool:
+def _is_plain_normal(component: FreeComponent) -> bool:
     family = component.model.copula.family
     return (
-        isinstance(component, FreeComponent)
+        component.families is not None
         and all(isinstance(margin, NormalFamily) for margin in component.families)
         and type(family) is GaussianCopula
         and family.corr is None
@@ -41,20 +42,25 @@ def _is_plain_normal(component: Component) -> bool:
 class NormalMixture:
     """Takes EM's steps while no floor on a spread or a correlation is in play."""
 
-    def __init__(self, rows: Rows) -> None:
-        self._rows, dim = rows, rows.X.shape[1]
-        self._centre = rows.weights @ rows.X / rows.weights.sum()
-        self._unit = np.array([np.ptp(x) for x in rows.X.T])
+    def __init__(self, X: Floats, weights: Floats) -> None:
+        self._X, self._weights, dim = X, weights, X.shape[1]
+        self._centre = weights @ X / weights.sum()
+        self._unit = np.array([np.ptp(x) for x in X.T])
         self._upper = np.triu_indices(dim + 1)
         # The sums for the responsibilities that the last step returned.
         self._sums: Floats | None = None
 
     @classmethod
-    def of(cls, rows: Rows, components: list[Component]) -> NormalMixture | None:
+    def of(
+        cls, cells: Intervals, rows: Rows, components: list[FreeComponent]
+    ) -> NormalMixture | None:
         """Return the quick stepper, if every component is of this kind."""
-        is_plain = rows.X.shape[1] <= _MOST_COLUMNS and rows.known.max() == UNKNOWN
+        is_plain = cells.is_exact and cells.shape[1] <= _MOST_COLUMNS
+        is_plain = is_plain and rows.known.max() == UNKNOWN
         return (
-            cls(rows) if is_plain and all(map(_is_plain_normal, components)) else None
+            cls(cells.lower, rows.weights)
+            if is_plain and all(map(_is_plain_normal, components))
+            else None
         )
 
     def _products(self, block: slice) -> Floats:
@@ -63,7 +69,7 @@ class NormalMixture:
         products = np.empty((len(self._upper[0]), block.stop - block.start))
         products[0] = 1.0
         values, first = products[1 : dim + 1], dim + 1
-        np.subtract(self._rows.X[block].T, self._centre[:, None], out=values)
+        np.subtract(self._X[block].T, self._centre[:, None], out=values)
         values /= self._unit[:, None]
         for column in range(dim):
             np.multiply(
@@ -77,7 +83,7 @@ class NormalMixture:
     def _blocks(self) -> list[slice]:
         return list(
             row_blocks(
-                len(self._rows.X),
+                len(self._X),
                 len(self._upper[0]),
                 max(2**17, 256 * len(self._upper[0])),
             )
@@ -99,10 +105,10 @@ class NormalMixture:
         return form[self._upper]
 
     def _component(
-        self, old: Component, size: float, mean: Floats, covariance: Floats
-    ) -> Component | None:
+        self, old: FreeComponent, size: float, mean: Floats, covariance: Floats
+    ) -> FreeComponent | None:
         """Return the component with these moments, or None if it needs the general step."""
-        assert isinstance(old, FreeComponent)
+        assert old.families is not None
         reach = mean @ mean + np.trace(covariance)
         if (
             size < 2 * len(mean)
@@ -126,10 +132,10 @@ class NormalMixture:
         return replace(old, model=JointModel(margins, copula))
 
     def step(
-        self, responsibilities: Floats, components: list[Component]
-    ) -> tuple[list[Component], Floats, float] | None:
-        """Return the next components, their responsibilities and the mean log-likelihood."""
-        weights, sums = self._rows.weights, self._sums
+        self, responsibilities: Floats, components: list[FreeComponent]
+    ) -> tuple[list[FreeComponent], Floats, Floats, float] | None:
+        """Return the next components, weights, responsibilities and log-likelihood."""
+        weights, sums = self._weights, self._sums
         if sums is None:
             parts = (
                 (responsibilities[:, b] * weights[b]) @ self._products(b).T
@@ -159,6 +165,7 @@ class NormalMixture:
             total += by_row @ weights[block]
         return (
             list(filter(None, updated)),
+            sums[:, 0] / sums[:, 0].sum(),
             responsibilities,
-            float(total / weights.sum()),
+            float(total),
         )

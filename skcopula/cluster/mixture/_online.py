@@ -2,33 +2,37 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import optimize
 
 from skcopula._data import (
+    Dataset,
+    Schema,
     check_weights,
-    drop_weightless,
-    fitted_labels,
     read_new_rows,
     read_training_data,
+    record_schema,
+    retype,
+    with_new_categories,
 )
-from skcopula._numerics.blocks import map_blocks, row_blocks
-from skcopula._numerics.logspace import logsumexp
+from skcopula._numerics.blocks import row_blocks
+from skcopula._numerics.intervals import Intervals
 from skcopula._utils.arguments import check_generator
 from skcopula._utils.progress import reports_progress, steps
 from skcopula._utils.rollback import undone_on_failure
 from skcopula._utils.typing import Floats, Table
-from skcopula.cluster.mixture._em import Run, expect, run_em
-from skcopula.cluster.mixture._rows import UNKNOWN, Rows, normalise
+from skcopula.cluster.mixture._learning import draw_cells, learn, relearn
+from skcopula.cluster.mixture._rows import UNKNOWN
 from skcopula.cluster.mixture._stream import Stream, capacity, thinned
+from skcopula.margins._by_type import with_named_margins
+from skcopula.margins._discrete import DiscreteMargin
+from skcopula.margins._margin import ConstantMargin, EmptyMargin
+from skcopula.margins._specification import spread_over_columns
 
 Mixture = TypeVar("Mixture", bound=Any)
 # A larger chunk, such as a whole memory-mapped file, is taken in parts of this size.
 _MOST_ROWS = 50_000
-_ITERATIONS = 3
 
 
 def _past_of(mixture: Any) -> Stream:
@@ -37,69 +41,59 @@ def _past_of(mixture: Any) -> Stream:
         return mixture._stream
     rng = check_generator(mixture.random_state)
     size = min(capacity(mixture.n_parameters_), max(round(mixture._n_rows), 1))
-    parts = zip(mixture.components_, mixture.weights_, strict=True)
-    rows = np.vstack(
-        [c.sample(max(round(share * size), 1), rng, qmc=True) for c, share in parts]
-    )
-    weights = np.full(len(rows), mixture._n_rows / len(rows))
-    score = mixture.log_likelihood_trace_[-1]
-    return Stream(
-        rows, weights, mixture._n_rows, float(score), int(rng.integers(2**63))
-    )
+    cells, _ = draw_cells(mixture, size, rng)
+    weights = np.full(len(cells), mixture._n_rows / len(cells))
+    score = float(mixture.log_likelihood_trace_[-1])
+    return Stream(cells, weights, mixture._n_rows, score, int(rng.integers(2**63)))
 
 
-def _go_on(mixture: Any, X: Floats, weights: Floats) -> Run:
-    """Take a few EM iterations from the present components."""
-    rows, _ = Rows.merge(mixture._modelled(X), weights, np.full(len(X), UNKNOWN))
-    models = [component.model for component in mixture._components]
-    responsibilities, _ = expect(rows, mixture.weights_, models)
-    run = run_em(rows, responsibilities, mixture._components, _ITERATIONS, mixture.tol)
-    mixture._adopt(run, weights.sum())
-    return run
+def _has_changed(mixture: Any, schema: Schema, chunk: Intervals) -> bool:
+    """Tell whether a column has another type or new categories, or has begun to vary."""
+    if schema.types != (mixture._schema.types or schema.types):
+        return True
+    for j, margin in enumerate(mixture.components_[0].margins_):
+        x = chunk.upper[~chunk[:, j].missing, j]
+        if isinstance(margin, ConstantMargin | EmptyMargin):
+            if (x != margin.params.get("value")).any():
+                return True
+        elif isinstance(
+            margin, DiscreteMargin
+        ) and margin.labels != schema.categories_of(j):
+            return True
+    return False
 
 
-def _search_again(
-    mixture: Any, X: Floats, weights: Floats, names: Any, rng: np.random.Generator
-) -> None:
-    """Search afresh, and number the new components after the old ones that they overlap."""
-    before = np.maximum(mixture._log_joint(X), -1e300)
-    init = mixture.init if isinstance(mixture.init, str) else "auto"
-    run, index = mixture._search(X, weights, np.full(len(X), UNKNOWN), names, init, rng)
-    shared = (normalise(before)[0] * weights) @ run.responsibilities[:, index].T
-    order = optimize.linear_sum_assignment(shared, maximize=True)[1]
-    order = np.append(order, np.setdiff1d(np.arange(len(run.components)), order))
-    components = [run.components[k] for k in order]
-    mixture._adopt(
-        replace(run, proportions=run.proportions[order], components=components),
-        weights.sum(),
-    )
-
-
-def _take_in(mixture: Any, chunk: Floats, weights: Floats, names: Any) -> None:
+def _take_in(mixture: Any, chunk: Intervals, weights: Floats) -> None:
     """Update a mixture, which may be unfitted, with valid rows of positive weight."""
     if not hasattr(mixture, "components_"):
         rng = check_generator(mixture.random_state)
-        known = np.full(len(chunk), UNKNOWN)
-        X, searched_at = chunk, weights.sum()
-        mixture._search(X, weights, known, names, mixture.init, rng)
-    else:
-        past = _past_of(mixture)
-        rng, searched_at = np.random.default_rng(past.seed), past.searched_at
-        log_densities = logsumexp(mixture._log_joint(chunk), axis=0)
-        # A column that was constant so far may have begun to vary.
-        has_woken = any((chunk[:, j] != x).any() for j, x in mixture._constants.items())
-        is_due = (
-            has_woken
-            or past.is_outgrown(weights.sum())
-            or past.is_surprised(log_densities, weights)
+        cells, searched_at = chunk, weights.sum()
+        data, known = (
+            Dataset(mixture._schema, chunk, weights),
+            np.full(len(chunk), UNKNOWN),
         )
-        X, weights = np.vstack([past.rows, chunk]), np.append(past.weights, weights)
-        if is_due:
-            _search_again(mixture, X, weights, names, rng)
-            searched_at = weights.sum()
+        learn(mixture, data, known, mixture.init, rng)
+    else:
+        past, schema = _past_of(mixture), mixture._schema
+        rng, searched_at = np.random.default_rng(past.seed), past.searched_at
+        is_due = past.is_outgrown(weights.sum()) or past.is_surprised(
+            mixture._model().assess(chunk)[1], weights
+        )
+        cells, weights = past.cells.stacked(chunk), np.append(past.weights, weights)
+        if schema.types is None:  # a file from before there were types
+            schema = schema.all_continuous()
         else:
-            _go_on(mixture, X, weights)
-    kept = thinned(X, weights, capacity(mixture.n_parameters_), rng)
+            every = np.ones(schema.n_columns, dtype=bool)
+            clean = mixture._contamination.fences.set_aside(cells)[0]
+            schema = retype(schema, clean, weights, mixture.column_types, every)
+            wanted = spread_over_columns(
+                mixture.margins, schema.n_columns, schema.labels
+            )
+            schema = with_named_margins(schema, wanted, mixture.column_types)
+        is_due = is_due or _has_changed(mixture, schema, chunk)
+        relearn(mixture, Dataset(schema, cells, weights), rng, is_due)
+        searched_at = weights.sum() if is_due else searched_at
+    kept = thinned(cells, weights, capacity(mixture.n_parameters_), rng)
     score = float(mixture.log_likelihood_trace_[-1])
     mixture._stream = Stream(*kept, float(searched_at), score, int(rng.integers(2**63)))
 
@@ -109,7 +103,12 @@ class OnlineMixin:
 
     @reports_progress
     def partial_fit(
-        self: Mixture, X: Table, y: Any = None, sample_weight: Any = None
+        self: Mixture,
+        X: Table,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        censoring: Any = None,
     ) -> Mixture:
         """Update the mixture with one more chunk of rows, in constant memory.
 
@@ -117,7 +116,8 @@ class OnlineMixin:
         an even sample of 20,000 rows, or 100 for each parameter if that is more. Each
         call takes up to three EM iterations on that sample and the chunk. The clusters
         and their families are searched for again, with their numbers kept where they can
-        be, whenever the rows have quadrupled or a chunk fits far worse than the past. So
+        be, whenever the rows have quadrupled, or a chunk fits far worse than the past or
+        brings a new category. So
         the chunks may come in any order. The result stays about 0.005 nats a row short
         of a fit to all rows at once.
 
@@ -130,16 +130,26 @@ class OnlineMixin:
             Present for scikit-learn's API.
         sample_weight : array-like of shape (n_samples,), optional
             How many times each row counts.
+        censoring : array-like of shape (n_samples, n_features), or dict by column, optional
+            As for ``fit``.
 
         Returns
         -------
         self
-            ``labels_`` is that of this chunk, and ``results_`` that of the last search.
+            ``labels_`` and ``outliers_`` are those of this chunk, and ``results_`` is that of
+            the last search.
         """
         with undone_on_failure(self):
             if not hasattr(self, "components_"):
-                data = read_training_data(self, X, sample_weight, lazy=True)
-                values, weights = data.values, data.weights
+                data = read_training_data(
+                    self,
+                    X,
+                    sample_weight,
+                    lazy=True,
+                    censoring=censoring,
+                    column_types=self.column_types,
+                )
+                weights = data.weights
             else:
                 counts = np.atleast_1d(self.n_components)
                 if counts.dtype.kind in "iu" and self.n_components_ not in counts:
@@ -147,16 +157,15 @@ class OnlineMixin:
                         f"n_components is {self.n_components}, but the mixture has "
                         f"{self.n_components_}. Call fit, or start again with a clone."
                     )
-                values = read_new_rows(self, X, lazy=True).values
-                weights = check_weights(sample_weight, len(values))
-            parts = list(row_blocks(len(values), 1, _MOST_ROWS))
-            for rows in steps(parts, "part", len(parts)):
-                chunk, own = drop_weightless(
-                    np.asarray(values[rows], dtype=float), weights[rows]
+                record_schema(self, with_new_categories(self._schema, X))
+                data = read_new_rows(
+                    self, X, lazy=True, missing=True, censoring=censoring
                 )
-                if len(own):
-                    _take_in(self, chunk, own, fitted_labels(self))
-            self.labels_ = map_blocks(
-                lambda rows: self._log_joint(rows).argmax(axis=0), values, 2**16
-            )
+                weights = check_weights(sample_weight, len(data.cells))
+            parts = list(row_blocks(len(weights), 1, _MOST_ROWS))
+            for rows in steps(parts, "part", len(parts)):
+                part = Dataset(data.schema, data.cells[rows].copy(), weights[rows])
+                if len((part := part.without_zero_weights()).weights):
+                    _take_in(self, part.cells, part.weights)
+            self.labels_, self.outliers_ = self._assign(data.cells)
         return self

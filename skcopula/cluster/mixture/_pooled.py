@@ -1,225 +1,325 @@
-"""The model that the search explores: normal clusters after one warp a column.
+"""The pooled model, and its E-step.
 
-It is a copula mixture, with Gaussian copulas and Johnson margins, in which the
-components borrow strength from each other. They share each column's shape, and their
-covariances are drawn toward a pooled one by as much as the data support. That leaves
-far fewer spurious optima than free components have, and every step is a few matrix
-products.
+A component is normal in the transformed latent columns, and has independent categories.
+That makes it a Gaussian copula with Johnson and discrete margins. Arrays hold a batch of
+S runs with K components each, so that all starts share every call of NumPy.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
-from skcopula._numerics.correlation import wishart_evidence
-from skcopula._utils.typing import Floats
-from skcopula.cluster.mixture._rows import Rows, entropy
-from skcopula.margins._covariance_pooling import Pooling
-from skcopula.margins._johnson_fit import ShapeProblem
-from skcopula.margins._johnson_table import TransformedTable
+from skcopula._numerics.intervals import Intervals
+from skcopula._numerics.logspace import log_or_minus_inf
+from skcopula._numerics.points import LOG_SQRT_2PI
+from skcopula._utils.typing import Floats, Mask
+from skcopula.cluster.mixture._encoding import Block, Encoded
+from skcopula.cluster.mixture._rows import restrict
+from skcopula.margins._johnson_transform import johnson_su_transform
 
-# The weights of the prior, in rows, among which the evidence chooses.
-_PRIOR_ROWS = 2.0 ** np.arange(-2, 21)
-# Cheap steps for each of the costly ones, which update the shapes and the pooling.
-_STEPS_PER_CYCLE = 3
-# A cautious model is blind to detail finer than this share of the variance, so that
-# columns which nearly determine each other cannot dictate the clusters.
-_CAUTIOUS_RIDGE = 0.004
-# It also pools with at least this many rows for each column, so that a small cluster
-# gains little by adopting another's outliers.
-_CAUTIOUS_ROWS = 5
-# And it adds this share of the rows to every cluster's size, which settles on even
-# sizes where overlapping clusters leave the likelihood flat.
-_CAUTIOUS_SIZE = 0.005
-
-
-def count_pooled(pooling: Pooling, dim: int) -> int:
-    """Return the number of parameters in the target of the pooling."""
-    return dim if pooling.diagonal else dim * (dim + 1) // 2
-
-
-def choose_pooling(sizes: Floats, covariances: Floats, cautious: bool) -> Pooling:
-    """Return the target and weight of the prior under which the rows are likeliest."""
-    least = (
-        Pooling(_CAUTIOUS_ROWS * covariances.shape[1], ridge=_CAUTIOUS_RIDGE)
-        if cautious
-        else Pooling()
-    )
-    covariances = covariances + least.ridge_term(sizes, covariances)
-    prior_rows = np.maximum(_PRIOR_ROWS, least.rows)
-    options = []
-    for pooling in (replace(least, diagonal=True), least):
-        factor = np.linalg.cholesky(pooling.target(sizes, covariances))
-        whitener = np.linalg.inv(factor)
-        eigenvalues = np.linalg.eigvalsh(whitener @ covariances @ whitener.T)
-        evidence = wishart_evidence(eigenvalues, sizes, prior_rows[:, None]).sum(axis=1)
-        evidence -= sizes.sum() * np.log(np.diag(factor)).sum()
-        evidence -= count_pooled(pooling, len(factor))  # the target is estimated too
-        options.append(
-            (evidence.max(), replace(pooling, rows=prior_rows[evidence.argmax()]))
-        )
-    return max(options, key=lambda option: option[0])[1]
+Batch = TypeVar("Batch")
+# A row's intervals are not integrated for a component with less than this share of it.
+_NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class PooledFit:
-    """The model that suits given responsibilities, of shape (n_components, n_rows)."""
+class Transform:
+    """The Johnson shapes (S, 2, d), and the points under them: (S, d, n_rows)."""
 
-    rows: Rows
-    warped: TransformedTable
+    shapes: Floats
+    values: Floats
+    log_jacobians: Floats
+    variances: Floats
+
+    @classmethod
+    def of(cls, rows: Encoded, shapes: Floats) -> Transform:
+        """Transform the latent block by each run's shapes."""
+        size = len(shapes), *rows.y.shape
+        values, variances = np.empty(size), np.empty(size)
+        values[:], variances[:] = rows.y, rows.variances
+        log_jacobians = np.zeros((len(shapes), len(rows)))
+        if len(moved := np.flatnonzero(shapes.any(axis=(0, 1)))):
+            by_kind = shapes[:, :, moved, None].swapaxes(0, 1)
+            for block in rows.blocks:
+                at = moved, block.rows
+                values[:, *at], log_slopes = johnson_su_transform(rows.y[at], by_kind)
+                if rows.is_point is not None:
+                    log_slopes *= rows.is_point[at]
+                variances[:, *at] *= np.exp(2 * log_slopes)
+                log_jacobians[:, block.rows] = log_slopes.sum(axis=1)
+        return cls(shapes, values, log_jacobians, variances)
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """How strongly the components are drawn toward each other."""
+
+    # The weight of the common covariance, in rows, and whether that is diagonal: (S,).
+    covariance_rows: Floats
+    is_diagonal: Mask
+    # The weight of each categorical column's overall shares, in rows: (S, n_categorical).
+    category_rows: Floats
+    # The variance that is added to each latent column: (S, d).
+    ridge: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """The result of an M-step."""
+
+    weights: Floats
+    background_weight: Floats
+    means: Floats
+    covariances: Floats
+    common_covariance: Floats
+    # Of shape (S, K, n_categories).
+    log_probabilities: Floats
+    prior: Prior
+    penalty: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Each component's expected size, mean, covariance and counts of the categories."""
+
+    sizes: Floats
+    means: Floats
+    covariances: Floats
+    counts: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class PooledState:
+    """The result of an E-step. What a row's responsibilities lack is the background's."""
+
+    parameters: Parameters
+    transform: Transform
     responsibilities: Floats
-    cautious: bool
-    given_pooling: Pooling | None = None
+    moments: Moments
+    objective: Floats
+    # Only if the rows are exact: the log-likelihood, and the probability of each
+    # component that ``predict_proba`` gives.
+    loglik: Floats | None = None
+    posterior: Floats | None = None
 
-    @cached_property
-    def memberships(self) -> Floats:
-        """The weight of each row in each component."""
-        return self.responsibilities * self.rows.weights
 
-    @cached_property
-    def moments(self) -> tuple[Floats, Floats, Floats]:
-        """Each component's size, mean and own covariance."""
-        return self.warped.moments(self.memberships)
+def take_runs(batch: Batch, index: Any) -> Batch:
+    """Return some runs of a batch."""
+    item: Any = batch
+    if is_dataclass(item):
+        parts = (take_runs(getattr(item, f.name), index) for f in fields(item))
+        return type(batch)(*parts)
+    return item if item is None else item[index]
 
-    @cached_property
-    def pooling(self) -> Pooling:
-        """The prior on the covariances."""
-        return self.given_pooling or choose_pooling(
-            self.moments[0], self.moments[2], self.cautious
+
+def join_runs(batches: Sequence[Batch]) -> Batch:
+    """Return the runs of several batches as one."""
+    first: Any = batches[0]
+    if len(batches) == 1 or first is None:
+        return batches[0]
+    if is_dataclass(first):
+        parts = (
+            join_runs([getattr(b, f.name) for b in batches]) for f in fields(first)
         )
+        return type(batches[0])(*parts)
+    joined: Any = np.concatenate(list(map(np.asarray, batches)))
+    return joined
 
-    @cached_property
-    def covariances(self) -> Floats:
-        """Each component's covariance, after pooling."""
-        return self.pooling.apply(self.moments[0], self.moments[2])
+
+class Residuals:
+    """A block's deviations from each component's mean, with hidden cells filled in."""
+
+    def __init__(
+        self,
+        rows: Encoded,
+        block: Block,
+        transform: Transform,
+        means: Floats,
+        precisions: Floats,
+        previous: Floats | None = None,
+    ) -> None:
+        self.values = transform.values[:, None, :, block.rows] - means[..., None]
+        n_runs, n_components, dim, n_rows = self.values.shape
+        self.log_factors = np.zeros((n_runs, n_components, n_rows))
+        self._hidden, self._covs = block.hidden, []
+        if rows.is_point is None:
+            return
+        self.values *= rows.is_point[:, block.rows]
+        flat, logs = (
+            self.values.reshape(-1, dim, n_rows),
+            self.log_factors.reshape(-1, n_rows),
+        )
+        precisions = precisions.reshape(-1, dim, dim)
+        products = precisions @ flat
+        self.filled = (
+            flat.copy().reshape(self.values.shape) if rows.is_exact else self.values
+        )
+        for group in block.hidden:
+            at = group.patterns[group.index], group.rows[:, None]
+            centres, covs, logs[:, group.rows] = group.condition(precisions, products)
+            self.filled.reshape(flat.shape)[:, *at] = centres
+            if group.n_intervals:
+                assert previous is not None
+                box = _box(rows, block, transform, means[0], at, group.n_intervals)
+                is_wanted = previous[0][:, block.rows][:, group.rows] > _NEGLIGIBLE
+                covs, log_boxes = group.truncate(centres, covs, box, is_wanted)
+                logs[:, group.rows] += log_boxes
+            flat[:, *at] = centres
+            self._covs.append(covs)
 
     @property
-    def _added_size(self) -> float:
-        return self.cautious * _CAUTIOUS_SIZE * float(self.moments[0].sum())
+    def at_centres(self) -> Floats:
+        """The residuals with hidden cells at their means given the exact cells alone."""
+        return getattr(self, "filled", self.values)
 
-    @cached_property
-    def _log_proportions(self) -> Floats:
-        sizes = self.moments[0] + self._added_size
-        return np.log(sizes / sizes.sum())
+    def sums(self, memberships: Floats) -> tuple[Floats, Floats]:
+        """Return the weighted sums of the residuals, and of their expected products."""
+        weighted = self.values * memberships[:, :, None]
+        products = weighted @ self.values.swapaxes(2, 3)
+        flat = memberships.reshape(-1, memberships.shape[2])
+        for group, covs in zip(self._hidden, self._covs, strict=True):
+            scatter = group.scatter(covs, flat, products.shape[2])
+            products += scatter.reshape(products.shape)
+        return weighted.sum(axis=3), products
 
-    def _geometry_of(self, warped: TransformedTable) -> tuple[Floats, Floats]:
-        """Return squared distances, and log-densities as if those were zero."""
-        sizes, means, _ = self.moments
-        factors = np.linalg.cholesky(self.covariances)
-        distances = np.empty((len(sizes), warped.values.shape[1]))
-        for component, whitener in enumerate(np.linalg.inv(factors)):
-            white = whitener @ (warped.values - means[component, :, None])
-            distances[component] = np.einsum("ji,ji->i", white, white)
-        half_log_dets = np.log(np.einsum("kjj->kj", factors)).sum(axis=1)
-        heights = self._log_proportions - half_log_dets
-        return distances, heights[:, None] + warped.log_jacobians
 
-    @cached_property
-    def _geometry(self) -> tuple[Floats, Floats]:
-        return self._geometry_of(self.warped)
+def _box(
+    rows: Encoded, block: Block, transform: Transform, means: Floats, at: Any, k: int
+) -> Intervals:
+    """Return the transformed ends of some intervals, less each component's mean."""
+    columns, ends = at[0][:, :k], []
+    for end in (rows.cells.lower, rows.cells.upper):
+        own = end[:, block.rows][columns, at[1]]
+        finite = np.isfinite(own)
+        own[finite] = johnson_su_transform(
+            own[finite], transform.shapes[0][:, columns[finite]]
+        )[0]
+        ends.append(own - means[:, columns])
+    return Intervals(*ends)
 
-    def extended(self, rows: Rows) -> PooledFit:
-        """Assign other rows by this model, and return the model that suits them."""
-        warped = TransformedTable(
-            self.warped.table.for_rows(rows.X), self.warped.shapes
-        )
-        distances, heights = self._geometry_of(warped)
-        return PooledFit(
-            rows, warped, rows.posterior(heights - 0.5 * distances)[0], self.cautious
-        )
 
-    @cached_property
-    def posterior(self) -> tuple[Floats, Floats]:
-        """The next responsibilities, and each row's log-likelihood."""
-        distances, heights = self._geometry
-        return self.rows.posterior(heights - 0.5 * distances)
+def _posterior(log_joint: Floats, log_background: Floats) -> tuple[Floats, Floats]:
+    peak = np.maximum(log_joint.max(axis=1), log_background)
+    shares = log_joint - peak[:, None]
+    totals = np.exp(shares, out=shares).sum(axis=1) + np.exp(log_background - peak)
+    shares /= totals[:, None]
+    return shares, peak + np.log(totals)
 
-    @cached_property
-    def held_out_posterior(self) -> tuple[Floats, Floats]:
-        """Like :attr:`posterior`, but with each row left out of the model in turn.
 
-        A rank-one downdate gives this in closed form. It does not reward a component
-        for hugging a few rows, as the likelihood does.
-        """
-        distances, heights = self._geometry
-        sizes, dim = self.moments[0][:, None], len(self.warped.values)
-        own = self.responsibilities * np.minimum(self.rows.weights, 1.0)
-        total = sizes + self.pooling.rows
-        recoil = (sizes + 1) / (sizes + 1 - own)
-        kept = np.maximum(1 - own * recoil * distances / total, 1e-3)
-        growth = total / (total - own)
-        penalty = (
-            recoil**2 * distances / (kept * growth)
-            + np.log(kept)
-            + dim * np.log(growth)
-        )
-        return self.rows.posterior(heights - 0.5 * penalty)
+class _Sums:
+    """Collects the moments, about the present means so that no digits cancel."""
 
-    @cached_property
-    def score(self) -> float:
-        """Leave-one-out log-likelihood and log-prior, less a nat a shared parameter."""
-        shapes = self.warped.shapes
-        shared = count_pooled(self.pooling, shapes.shape[1]) + np.count_nonzero(shapes)
-        evenness = (self._log_proportions + np.log(len(self._log_proportions))).sum()
-        log_prior = self._added_size * evenness
-        return float(
-            self.rows.weights @ self.held_out_posterior[1] + log_prior - shared
-        )
+    def __init__(self, means: Floats, n_categories: int) -> None:
+        self._origins, self._sizes = means, np.full(means.shape[:2], 1e-10)
+        self._first = np.zeros(means.shape)
+        self._second = np.zeros((*means.shape, means.shape[2]))
+        self._counts = np.zeros((*means.shape[:2], n_categories))
 
-    @cached_property
-    def entropy(self) -> float:
-        """How uncertain the assignment of the rows is, in nats."""
-        return entropy(self.posterior[0], self.rows.weights)
+    def add(
+        self, block: Block, residuals: Residuals, variances: Floats, memberships: Floats
+    ) -> None:
+        first, second = residuals.sums(memberships)
+        np.einsum("skjj->skj", second)[...] += memberships @ variances.swapaxes(1, 2)
+        self._sizes += memberships.sum(axis=2)
+        self._first += first
+        self._second += second
+        if self._counts.size:
+            flat = memberships.reshape(-1, memberships.shape[2])
+            self._counts += (flat @ block.indicators.T).reshape(self._counts.shape)
 
-    @cached_property
-    def labels(self) -> Floats:
-        """The likeliest component of each row."""
-        return self.posterior[0].argmax(axis=0)
+    def moments(self) -> Moments:
+        shifts = self._first / self._sizes[..., None]
+        covariances = self._second / self._sizes[..., None, None]
+        covariances -= shifts[..., None] * shifts[..., None, :]
+        return Moments(self._sizes, self._origins + shifts, covariances, self._counts)
 
-    def standard_error_against(self, other: PooledFit) -> float:
-        """Return the standard error of the difference between two fits' scores."""
-        gaps = self.held_out_posterior[1] - other.held_out_posterior[1]
-        gaps -= np.average(gaps, weights=self.rows.weights)
-        return float(np.sqrt(self.rows.weights @ gaps**2))
 
-    def under(self, warped: TransformedTable) -> PooledFit:
-        """Return the model of the same responsibilities under other shapes."""
-        return replace(self, warped=warped, given_pooling=None)
+def moments_of(
+    rows: Encoded,
+    transform: Transform,
+    responsibilities: Floats,
+    parameters: Parameters | None = None,
+) -> Moments:
+    """Return the moments of given groups.
 
-    def relaxed(self) -> PooledFit:
-        """Return the model of the same responsibilities, without warning."""
-        return replace(self, cautious=False, given_pooling=None)
+    Hidden cells are filled by the parameters, or without those by each group's mean.
+    """
+    memberships = responsibilities * rows.weights
+    if parameters is None:
+        seen = np.ones(rows.y.shape) if rows.is_point is None else rows.is_point * 1.0
+        values = transform.values * seen
+        means = memberships @ values.swapaxes(1, 2) / (memberships @ seen.T + 1e-9)
+        variances = (values**2 @ rows.weights) / (seen @ rows.weights) + 1e-9
+        precisions = np.eye(len(seen)) / variances[:, None, None]
+        precisions = precisions.repeat(means.shape[1], axis=1)
+    else:
+        means, precisions = parameters.means, np.linalg.inv(parameters.covariances)
+    sums = _Sums(means, len(rows.encoding.shares))
+    for block in rows.blocks:
+        residuals = Residuals(rows, block, transform, means, precisions)
+        variances = transform.variances[..., block.rows]
+        sums.add(block, residuals, variances, memberships[..., block.rows])
+    return sums.moments()
 
-    def reshaped(self, n_steps: int = 1) -> PooledFit:
-        """Improve the shared shapes."""
-        free = np.ones(self.warped.shapes.shape, dtype=bool)
-        problem = ShapeProblem(self.memberships, self.pooling)
-        return self.under(problem.improve(self.warped, free, n_steps))
 
-    def simplified(self, price: float) -> PooledFit:
-        """Improve the shared shapes, and drop those that gain less than ``price``."""
-        return self.under(
-            ShapeProblem(self.memberships, self.pooling).select(self.warped, price)
-        )
+def expect(
+    rows: Encoded,
+    transform: Transform,
+    parameters: Parameters,
+    previous: Floats | None = None,
+) -> PooledState:
+    """Take an E-step. Exact intervals need the ``previous`` posterior, and a single run."""
+    means, factors = parameters.means, np.linalg.cholesky(parameters.covariances)
+    whiteners = np.linalg.inv(factors)
+    precisions = whiteners.swapaxes(2, 3) @ whiteners
+    curvatures = np.einsum("skjj->skj", precisions)
+    heights = log_or_minus_inf(
+        parameters.weights * (1 - parameters.background_weight[:, None])
+    )
+    heights -= (np.log(np.einsum("skjj->skj", factors)) + LOG_SQRT_2PI).sum(axis=2)
+    log_share = log_or_minus_inf(parameters.background_weight)[:, None]
+    by_category = parameters.log_probabilities.reshape(heights.size, -1)
 
-    def iterate(self, n_cycles: int, reshape: bool = True) -> PooledFit:
-        """Run EM until a cycle changes the log-likelihood by too little a row."""
-        fit, previous, tolerance = self, -np.inf, 4e-5 * len(self.warped.values)
-        for _ in range(n_cycles):
-            for _ in range(_STEPS_PER_CYCLE):
-                moved = abs(fit.posterior[0] - fit.responsibilities).sum(axis=0).mean()
-                fit = replace(
-                    fit, responsibilities=fit.posterior[0], given_pooling=fit.pooling
-                )
-                if moved < 1e-3:
-                    break
-            fit = fit.reshaped() if reshape else fit.under(fit.warped)
-            value = np.average(fit.posterior[1], weights=fit.rows.weights)
-            if abs(value - previous) < tolerance:
-                break
-            previous = value
-        # A copy without the cached arrays is small enough to keep and to send.
-        return replace(fit, given_pooling=fit.pooling)
+    sums = _Sums(means, by_category.shape[1])
+    responsibilities = np.empty((*heights.shape, len(rows)))
+    posterior = np.empty(responsibilities.shape) if rows.is_exact else None
+    objective, loglik = -parameters.penalty, np.zeros(len(means))
+    for block in rows.blocks:
+        at, weights = block.rows, rows.weights[block.rows]
+        residuals = Residuals(rows, block, transform, means, precisions, previous)
+        white = whiteners @ residuals.at_centres
+        logs = residuals.log_factors - 0.5 * np.einsum("skjn,skjn->skn", white, white)
+        logs += heights[..., None]
+        logs += (transform.log_jacobians[:, at] + rows.log_offsets[at])[:, None]
+        if by_category.size:
+            logs += (by_category @ block.indicators).reshape(logs.shape)
+        logs = restrict(logs, rows.known[at])
+        log_background = log_share
+        if rows.log_background is not None:
+            log_background = log_share + rows.log_background[at]
+        if posterior is not None:
+            peak = logs.max(axis=1)
+            shares = np.exp(logs - peak[:, None])
+            totals = shares.sum(axis=1)
+            posterior[..., at] = shares / totals[:, None]
+            loglik += np.logaddexp(peak + np.log(totals), log_background) @ weights
+        # The expected log-density of a point that is only known to within its variance.
+        variances = transform.variances[..., at] + parameters.prior.ridge[..., None]
+        logs -= 0.5 * curvatures @ variances
+        responsibilities[..., at], by_row = _posterior(logs, log_background)
+        objective = objective + by_row @ weights
+        memberships = responsibilities[..., at] * weights
+        sums.add(block, residuals, transform.variances[..., at], memberships)
+    return PooledState(
+        parameters,
+        transform,
+        responsibilities,
+        sums.moments(),
+        objective / rows.total,
+        loglik / rows.total if rows.is_exact else None,
+        posterior,
+    )

@@ -7,63 +7,96 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.ranks import sort_rows
 from skcopula._utils.typing import Floats, Integers
 
 UNKNOWN = -1
+_SEARCH_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
     """Rows with positive weights, and the component of each where it is known."""
 
-    X: Floats
+    cells: Intervals
     weights: Floats
     known: Integers
+    # Each row's log-likelihood as a stray, or None if the mixture has no background.
+    log_background: Floats | None = None
 
     @classmethod
     def merge(
-        cls, X: Floats, weights: Floats, known: Integers
+        cls, cells: Intervals, weights: Floats, known: Integers
     ) -> tuple[Rows, Integers]:
         """Sort the rows and merge equal ones; also return where each row went.
 
         This is why a fit, random starts included, depends neither on the order of the
         rows nor on whether a row is repeated or weighted.
         """
-        order, is_new = sort_rows([*X.T, known])
-        index, firsts = np.empty(len(X), dtype=np.intp), order[is_new]
+        ends = [cells.lower] if cells.is_exact else [cells.lower, cells.upper]
+        order, is_new = sort_rows([*(x for end in ends for x in end.T), known])
+        index, firsts = np.empty(len(cells), dtype=np.intp), order[is_new]
         index[order] = is_new.cumsum() - 1
+        merged = [np.empty((len(firsts), cells.shape[1]), order="F") for _ in ends]
         # A column at a time, no second copy of the table is ever held.
-        merged = np.empty((len(firsts), X.shape[1]), order="F")
-        for column, source in zip(merged.T, X.T, strict=True):
-            column[:] = source[firsts]
-        return cls(merged, np.bincount(index, weights), known[firsts]), index
+        for target, source in zip(merged, ends, strict=True):
+            for j, column in enumerate(source.T):
+                target[:, j] = column[firsts]
+        cells = Intervals(merged[0], merged[-1])
+        return cls(cells, np.bincount(index, weights), known[firsts]), index
 
-    def subsample(self, size: int, rng: np.random.Generator) -> Rows:
-        """Draw about ``size`` rows by weight."""
-        if len(self.X) <= size:
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def take(self, index: Integers, weights: Floats) -> Rows:
+        """Return some of the rows, with new weights."""
+        if len(index) == len(self):
             return self
+        cells, background = self.cells[index].copy(), self.log_background
+        background = None if background is None else background[index]
+        return Rows(cells, weights, self.known[index], background)
+
+    def subsample(self, size: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
+        """Draw about ``size`` rows by weight; return their positions and new weights."""
+        if len(self) <= size:
+            return np.arange(len(self)), self.weights
         positions, counts = _draw_by_weight(self.weights, size, rng)
-        weights = np.zeros(len(self.X))
+        weights = np.zeros(len(self))
         weights[positions] = counts
         # A few known rows carry more information than their number suggests.
         for label in np.unique(self.known[self.known != UNKNOWN]):
             members = rng.permutation(np.flatnonzero(self.known == label))[:50]
             weights[members] = np.maximum(weights[members], 1.0)
         kept = np.flatnonzero(weights)
-        return Rows(np.asfortranarray(self.X[kept]), weights[kept], self.known[kept])
+        return kept, weights[kept]
 
-    def posterior(self, log_joint: Floats, first_row: int = 0) -> tuple[Floats, Floats]:
-        """Return responsibilities and row log-likelihoods, honouring known labels.
 
-        ``log_joint`` and the responsibilities have shape (n_components, n_rows).
-        """
-        if self.known.max() != UNKNOWN:
-            allowed = (self.known == UNKNOWN) | (
-                self.known == np.arange(len(log_joint))[:, None]
-            )
-            log_joint = np.where(allowed, log_joint, -np.inf)
-        return normalise(log_joint, first_row)
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """All rows; a medium sample for the choice of the model; a small one for the search."""
+
+    whole: Rows
+    medium: Rows
+    small: Rows
+    # Where the medium sample's rows are among all.
+    positions: Integers
+
+    @classmethod
+    def of(cls, rows: Rows, n_components: int, rng: np.random.Generator) -> Samples:
+        """Draw the samples. A table that is small enough is its own."""
+        size = max(_SEARCH_ROWS, 100 * n_components)
+        positions, weights = rows.subsample(3 * size, rng)
+        medium = rows.take(positions, weights)
+        return cls(rows, medium, medium.take(*medium.subsample(size, rng)), positions)
+
+
+def restrict(log_joint: Floats, known: Integers) -> Floats:
+    """Rule out the other components for known rows; the shape is (..., K, n_rows)."""
+    if known.max() == UNKNOWN:
+        return log_joint
+    allowed = (known == UNKNOWN) | (known == np.arange(log_joint.shape[-2])[:, None])
+    return np.where(allowed, log_joint, -np.inf)
 
 
 def peak_of(log_joint: Floats, first_row: int = 0) -> Floats:
@@ -107,5 +140,5 @@ def _draw_by_weight(
 
 
 def one_hot(labels: Integers, n_components: int) -> Floats:
-    """Return responsibilities from labels; an unknown row belongs nowhere."""
-    return (labels == np.arange(n_components)[:, None]).astype(float)
+    """Return responsibilities (..., K, n_rows); an unknown row belongs nowhere."""
+    return (labels[..., None, :] == np.arange(n_components)[:, None]).astype(float)

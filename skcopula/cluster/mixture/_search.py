@@ -1,152 +1,164 @@
-"""The search behind ``init="auto"``: many short runs, few long ones, then escapes."""
+"""The search for a start: many short runs of EM, a few long ones, then split and merge."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy import special
 
+from skcopula._numerics.blocks import row_blocks
 from skcopula._utils.parallel import run_tasks
-from skcopula._utils.typing import Floats
+from skcopula._utils.typing import Floats, Integers
 from skcopula.cluster.mixture import _starts as starts
-from skcopula.cluster.mixture._escapes import merges_and_splits
-from skcopula.cluster.mixture._pooled import PooledFit
-from skcopula.cluster.mixture._rows import UNKNOWN, Rows, one_hot
-from skcopula.margins._covariance_pooling import INDEPENDENT
-from skcopula.margins._johnson_fit import ShapeProblem
-from skcopula.margins._johnson_table import StandardTable, TransformedTable
+from skcopula.cluster.mixture._pooled import (
+    PooledState,
+    Transform,
+    join_runs,
+    take_runs,
+)
+from skcopula.cluster.mixture._pooled_em import PooledEM, conditional
+from skcopula.cluster.mixture._rows import UNKNOWN
+from skcopula.cluster.mixture._shapes import whole_column_shapes
+from skcopula.cluster.mixture._split_merge import split_and_merge
 
-_SHORT_CYCLES = 4
-_LONG_CYCLES = 40
-_LONG_RUNS = 3
-
-
-def frames_of(table: StandardTable, weights: Floats) -> list[TransformedTable]:
-    """Return the table as it is, and with the skew taken out of each whole column."""
-    free = np.zeros((2, len(table.y)), dtype=bool)
-    free[0] = True
-    problem = ShapeProblem(weights[None], INDEPENDENT)
-    return [
-        table.untransformed(),
-        problem.improve(table.untransformed(), free, n_steps=30),
-    ]
-
-
-def fit_to_groups(
-    rows: Rows, table: StandardTable, responsibilities: Floats
-) -> PooledFit:
-    """Return the pooled model of groups that are given."""
-    fits = [
-        PooledFit(rows, frame, responsibilities, cautious=True).reshaped(30)
-        for frame in frames_of(table, rows.weights)
-    ]
-    return max(fits, key=lambda fit: fit.score)
+_K_MEANS_RUNS = 3
+# The numbers of runs that go on after the short and after the medium ones.
+_MEDIUM_RUNS, _LONG_RUNS = 5, 3
+# Their lengths, in cycles.
+_SHORT, _MEDIUM, _LONG = 2, 3, 25
+_MOST_MOVES = 4
+# Among groupings that all overlap by more than this share of the most entropy, a little
+# less overlap is no evidence.
+_HEAVY_OVERLAP = 0.35
+_FEWEST_ROWS = 2.0
 
 
-def search(
-    rows: Rows,
-    table: StandardTable,
-    n_components: int,
-    rng: np.random.Generator,
-    n_jobs: int | None,
-) -> list[PooledFit]:
-    """Return distinct optima of the cautious pooled model, the preferred one first."""
-    plain, symmetric = (
-        list(_first_fits(rows, frame, n_components, rng))
-        for frame in frames_of(table, rows.weights)
-    )
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The search among the optima of the pooled model."""
 
-    def advance(
-        fits: list[PooledFit], n_cycles: int, reshape: bool = True
-    ) -> list[PooledFit]:
-        tasks = [partial(fit.iterate, n_cycles, reshape) for fit in fits]
-        return _distinct(list(run_tasks(tasks, n_jobs, "trial of the search")))
+    em: PooledEM
+    n_components: int
+    rng: np.random.Generator
+    n_jobs: int | None
 
-    plain, symmetric = (
-        advance(fits, _SHORT_CYCLES, reshape=False) for fits in (plain, symmetric)
-    )
-    # A warp can absorb a small cluster as skew, so some runs settle without one.
-    settled = advance(plain[:_LONG_RUNS], _LONG_CYCLES, reshape=False)
-    promising = advance(
-        plain[: 2 * _LONG_RUNS] + symmetric[: 2 * _LONG_RUNS], _SHORT_CYCLES
-    )
-    optima = advance(settled + promising[: 2 * _LONG_RUNS], _LONG_CYCLES)
-    for _ in range(n_components if n_components > 2 else 0):
-        best = optima[0]
-        moves = advance(
-            list(merges_and_splits(best, rng)), _SHORT_CYCLES, reshape=False
-        )
-        new = [fit for fit in moves if not any(_alike(fit, old) for old in optima)]
-        optima = _distinct(optima + advance(new[:_LONG_RUNS], _LONG_CYCLES))
-        if _alike(optima[0], best):
-            break
-    preferred = _clearest_of_the_best(optima)
-    return [preferred, *(fit for fit in optima if fit is not preferred)]
+    def criterion(self, state: PooledState) -> Floats:
+        """Return the objective less the entropy of the assignment, as in ICL."""
+        rows = self.em.rows
+        entropy = special.entr(conditional(state.responsibilities)).sum(axis=1)
+        most = _HEAVY_OVERLAP * np.log(self.n_components)
+        value = state.objective - np.minimum(entropy @ rows.weights / rows.total, most)
+        return value - 1e6 * (state.moments.sizes.min(axis=1) < _FEWEST_ROWS)
 
+    def best(self, state: PooledState, n_runs: int) -> PooledState:
+        """Return the best runs in order, without those that group the rows alike."""
+        labels, count = state.responsibilities.argmax(axis=1), self.n_components
+        kept: list[int] = []
 
-def _first_fits(
-    rows: Rows, frame: TransformedTable, n_components: int, rng: np.random.Generator
-) -> Iterator[PooledFit]:
-    partitions = list(starts.by_location(frame.values, rows.weights, n_components, rng))
-    partitions += starts.by_dependence(frame.values, rows.weights, n_components, rng)
-    partitions.append(starts.at_random(len(rows.X), n_components, rng))
-    if rows.known.max() != UNKNOWN:
-        partitions.append(rows.known)
-    for labels in partitions:
-        yield PooledFit(
-            rows,
-            frame,
-            starts.to_responsibilities(labels, rows, n_components),
-            cautious=True,
-        )
+        def agree(first: int, second: int) -> bool:
+            table = np.bincount(labels[first] * count + labels[second], None, count**2)
+            table = table.reshape(count, count)
+            agreeing = min(table.max(axis=0).sum(), table.max(axis=1).sum())
+            return bool(agreeing >= 0.98 * labels.shape[1])
 
+        for run in np.argsort(-self.criterion(state), kind="stable").tolist():
+            if len(kept) < n_runs and not any(agree(run, other) for other in kept):
+                kept.append(run)
+        return take_runs(state, kept)
 
-def _alike(first: PooledFit, second: PooledFit) -> bool:
-    """Tell whether two fits group nearly all rows in the same way."""
-    n_components = len(first.responsibilities)
-    table = one_hot(first.labels, n_components) @ one_hot(second.labels, n_components).T
-    agreeing = min(table.max(axis=0).sum(), table.max(axis=1).sum())
-    return bool(agreeing >= 0.98 * len(first.labels))
+    def _batches(self, n_runs: int) -> list[slice]:
+        rows = self.em.rows
+        size = self.n_components * min(len(rows) * (len(rows.y) + 2), 2**15)
+        return list(row_blocks(n_runs, size, 2**19))
 
+    def _tried(self, groups: Floats, shapes: Floats) -> PooledState:
+        return self.em.advance(self.em.start(groups, shapes), _SHORT, reshape=False)
 
-def _is_whole(fit: PooledFit) -> bool:
-    """Tell whether every component is the likeliest one for at least two rows."""
-    counts = np.bincount(fit.labels, fit.rows.weights, len(fit.responsibilities))
-    return bool(counts.min() >= 2)
+    def short_runs(self, groups: Floats, shapes: Floats) -> PooledState:
+        """Run a few iterations from each set of groups, under the same shapes."""
+        shapes = shapes.repeat(len(groups), axis=0)
+        tasks = [
+            partial(self._tried, groups[runs], shapes[runs])
+            for runs in self._batches(len(groups))
+        ]
+        return join_runs(list(run_tasks(tasks, self.n_jobs, "start", threads=True)))
 
+    def continued(self, state: PooledState, n_cycles: int) -> PooledState:
+        """Go on with some runs, whose shapes now move."""
+        tasks = [
+            partial(self.em.advance, take_runs(state, runs), n_cycles, True)
+            for runs in self._batches(len(state.objective))
+        ]
+        return join_runs(list(run_tasks(tasks, self.n_jobs, "start", threads=True)))
 
-def _distinct(fits: list[PooledFit]) -> list[PooledFit]:
-    """Sort fits from best to worst, and drop the repeats."""
-    kept: list[PooledFit] = []
-    for fit in sorted(fits, key=lambda fit: (not _is_whole(fit), -fit.score)):
-        if not any(_alike(fit, other) for other in kept):
-            kept.append(fit)
-    return kept
+    def partitions(self, method: str, shapes: Floats, n_runs: int) -> Floats:
+        """Return the groups of the first partitions: (S, K, n_rows)."""
+        rows, count, rng = self.em.rows, self.n_components, self.rng
+        seen = starts.views(rows, Transform.of(rows, shapes).values[0], rows.weights)
+        labels: list[Integers] = []
+        if method in ("auto", "kmeans"):
+            for view in seen if method == "auto" else seen[:1]:
+                labels.append(starts.k_means(view, rows.weights, count, n_runs, rng))
+        if method != "kmeans":
+            size = 1 if method == "auto" else n_runs
+            labels.append(starts.at_random(len(rows), count, size, rng))
+        if method in ("auto", "dependence"):
+            labels.append(
+                starts.by_dependence(seen[0], seen[-1], rows.weights, count, rng)
+            )
+        if method == "auto":
+            labels.append(starts.with_densest(seen[0], rows.weights, count, rng))
+            if rows.known.max() != UNKNOWN:
+                labels.append(rows.known[None])
+        return starts.to_responsibilities(np.vstack(labels), rows, count)
 
+    def optima(self, n_runs: int, more: Floats | None = None) -> PooledState:
+        """Return distinct optima, the best first. ``more`` holds further first groups."""
+        skews = whole_column_shapes(self.em.rows)
+        # A transform can absorb a small cluster as skew, so half the runs start without.
+        frames = [0 * skews, skews] if skews.any() else [skews]
+        promising = []
+        for shapes in frames:
+            groups = self.partitions("auto", shapes, 2 * _K_MEANS_RUNS // len(frames))
+            groups = groups if more is None else np.concatenate([groups, more])
+            promising.append(self.best(self.short_runs(groups, shapes), _MEDIUM_RUNS))
+        state = self.continued(join_runs(promising), _MEDIUM)
+        kept = max(n_runs, _LONG_RUNS)
+        state = self.best(self.continued(self.best(state, kept), _LONG), kept)
+        return self.improved(state, kept)
 
-def _clearest_of_the_best(optima: list[PooledFit]) -> PooledFit:
-    """Of the fits within two standard errors of the best, return the clearest grouping.
+    def moved(self, state: PooledState) -> PooledState:
+        """Return the optima that split and merge reach from the first run."""
+        groups = split_and_merge(self.em, state, self.n_components, self.rng)
+        moves = self.short_runs(groups, state.transform.shapes[:1])
+        return self.continued(self.best(moves, _LONG_RUNS - 1), _LONG)
 
-    The data cannot tell these apart as densities. So the one wins whose rows are
-    assigned with most certainty (as in ICL), and which holds up best without the warp.
-    """
-    best, weights = optima[0], optima[0].rows.weights
+    def improved(self, state: PooledState, n_runs: int) -> PooledState:
+        """Split and merge the best run, for as long as that gains a nat."""
+        if self.em.rows.known.max() != UNKNOWN:
+            return state
+        for _ in range(_MOST_MOVES):
+            before = self.criterion(state)[0]
+            state = self.best(join_runs([state, self.moved(state)]), n_runs)
+            if self.criterion(state)[0] < before + 1 / self.em.rows.total:
+                break
+        return state
 
-    def balance(fit: PooledFit) -> float:
-        return float(special.entr(fit.moments[0] / weights.sum()).sum())
+    def grown(self, fewer: PooledState, n_runs: int) -> PooledState:
+        """Do as :meth:`optima`, more quickly, from an optimum with fewer components."""
+        shapes = fewer.transform.shapes[:1]
+        groups = split_and_merge(self.em, fewer, self.n_components, self.rng)
+        groups = np.concatenate([groups, self.partitions("kmeans", shapes, 2)])
+        kept = max(n_runs, _LONG_RUNS - 1)
+        state = self.continued(self.best(self.short_runs(groups, shapes), kept), _LONG)
+        return self.best(state, kept)
 
-    def is_rival(fit: PooledFit) -> bool:
-        # Certainty that comes from putting almost all rows together does not count.
-        is_spread = _is_whole(fit) and balance(fit) >= 0.7 * balance(best)
-        return is_spread and best.score - fit.score <= 2 * best.standard_error_against(
-            fit
-        )
-
-    # Among groupings that all overlap heavily, a little less overlap is no evidence.
-    heavy_overlap = 0.35 * weights.sum() * np.log(len(best.responsibilities))
-
-    def clarity(fit: PooledFit) -> float:
-        unwarped = fit.under(fit.warped.table.untransformed())
-        return (fit.score + unwarped.score) / 2 - min(fit.entropy, heavy_overlap)
-
-    return max([best, *filter(is_rival, optima[1:])], key=clarity)
+    def from_partitions(
+        self, method: str, n_runs: int, more: Floats | None
+    ) -> PooledState:
+        """Return the optima from "kmeans" or "random" starts, without a wider search."""
+        shapes = np.zeros((1, 2, len(self.em.rows.y)))
+        groups = self.partitions(method, shapes, n_runs) if more is None else more
+        return self.best(self.continued(self.short_runs(groups, shapes), _LONG), n_runs)

@@ -1,130 +1,158 @@
 """Cheap first partitions of the rows, as varied as possible."""
 
-from collections.abc import Iterator
+from __future__ import annotations
 
 import numpy as np
 from scipy import optimize
-from scipy.cluster import hierarchy
-from sklearn.cluster import KMeans
 
-from skcopula._numerics.ranks import normalise_products
+from skcopula._numerics.truncated import interval_moments
 from skcopula._utils.typing import Floats, Integers
-from skcopula.cluster.mixture._rows import UNKNOWN, Rows, one_hot
-from skcopula.margins._johnson_table import group_moments
+from skcopula.cluster.mixture._encoding import Encoded
+from skcopula.cluster.mixture._rows import UNKNOWN, one_hot
 
-# Ward's method needs memory and time quadratic in this number of rows.
-_WARD_ROWS = 1000
+# The principal axes are divided by these powers of their variances.
+_WHITENING = (0.0, 0.25, 0.5)
+_MOST_INDICATORS = 20
+_NEIGHBOURS = 15
 
 
-def views(values: Floats, weights: Floats) -> list[Floats]:
+def _category_features(rows: Encoded) -> list[Floats]:
+    """Return an ordered column as normal scores, and a nominal one as indicators."""
+    features = []
+    for codes, j in zip(rows.codes, rows.encoding.categorical, strict=True):
+        column = rows.encoding.columns[j]
+        shares = column.shares
+        if column.kind == "nominal":
+            some = np.arange(min(len(shares), _MOST_INDICATORS))
+            table = (some[:, None] == np.arange(len(shares))) - shares[some, None]
+            table *= (len(shares) - 1) ** 0.25 / np.sqrt(1 - shares @ shares + 1e-300)
+        else:
+            edges = np.r_[-np.inf, column.cuts, np.inf]
+            table = interval_moments(edges[:-1], edges[1:])[1][None]
+            table /= np.sqrt(table**2 @ shares + 1e-300)
+        features.append(table[:, codes] * (codes >= 0))
+    return features
+
+
+def views(rows: Encoded, values: Floats, weights: Floats) -> list[Floats]:
     """Return the rows on their principal axes: scaled, half whitened and whitened.
 
     Clusters that lie side by side along a dominant direction only show once that
-    direction is played down. ``values`` has shape (n_columns, n_rows).
+    direction is played down. ``values`` is the transformed latent block.
     """
-    # A column may be constant within the part of a table that is being split.
-    values = values[np.ptp(values, axis=1) > 0]
-    if not len(values):
-        return [np.zeros((len(weights), 1))] * 3
-    _, means, covariances = group_moments(values, weights[None])
-    deviations = np.sqrt(np.diag(covariances[0])) + 1e-300
-    variances, axes = np.linalg.eigh(normalise_products(covariances[0]))
+    seen = np.ones(values.shape) if rows.is_point is None else rows.is_point
+    # Stray rows must not set the scale, so the outer 1% of each column is drawn in.
+    ordered, tail = np.sort(values, axis=1), len(rows) // 100
+    values = values.clip(ordered[:, [tail]], ordered[:, [-1 - tail]])
+    counts = seen @ weights + 1e-300
+    values = (values - ((values * seen) @ weights / counts)[:, None]) * seen
+    values /= np.sqrt(values**2 @ weights / counts)[:, None] + 1e-12
+    table, shares = (
+        np.vstack([values, *_category_features(rows)]),
+        weights / weights.sum(),
+    )
+    table -= (table @ shares)[:, None]
+    variances, axes = np.linalg.eigh((table * shares) @ table.T)
+    if variances[-1] < 1e-12:
+        return [np.zeros((len(rows), 1))] * len(_WHITENING)
     kept = np.flatnonzero(variances > 1e-6 * variances[-1])[::-1]
-    scores = ((values.T - means[0]) / deviations) @ axes[:, kept]
+    scores = table.T @ axes[:, kept]
     # The sign of an axis is arbitrary, and must not follow rounding errors.
-    scores *= np.where(weights @ scores**3 < 0, -1.0, 1.0)
-    return [scores / variances[kept] ** power for power in (0.0, 0.25, 0.5)]
+    scores *= np.where(weights @ (scores * abs(scores)) < 0, -1.0, 1.0)
+    return [scores / variances[kept] ** power for power in _WHITENING]
 
 
 def k_means(
     view: Floats,
     weights: Floats,
     n_clusters: int,
+    n_runs: int,
     rng: np.random.Generator,
-    n_init: int = 1,
 ) -> Integers:
-    """Return the labels of k-means."""
-    if len(np.unique(view[:, 0])) < n_clusters:
-        return rng.permutation(len(view)) % n_clusters
-    model = KMeans(n_clusters, n_init=n_init, random_state=rng.integers(2**31 - 1))
-    return model.fit_predict(view, sample_weight=weights)
-
-
-def ward(view: Floats, n_clusters: int, rng: np.random.Generator) -> Integers:
-    """Return the labels of Ward's method on some of the rows; the rest are unknown."""
-    chosen = np.sort(rng.permutation(len(view))[:_WARD_ROWS])
-    tree = hierarchy.linkage(view[chosen], "ward")
-    labels = np.full(len(view), UNKNOWN)
-    labels[chosen] = hierarchy.fcluster(tree, n_clusters, "maxclust") - 1
+    """Return labels (n_runs, n_rows), from greedy k-means++ and ten of Lloyd's steps."""
+    squares, runs = (view**2).sum(axis=1), np.arange(n_runs)
+    centres = np.empty((n_runs, n_clusters, view.shape[1]))
+    nearest = np.full((n_runs, len(view)), 4 * squares.max() + 1)
+    for k in range(n_clusters):
+        edges = (np.maximum(nearest, 1e-300) * weights).cumsum(axis=1)[:, None]
+        marks = rng.random((n_runs, 3 if k else 1, 1)) * edges[..., -1:]
+        tried = (edges[..., :-1] < marks).sum(axis=2)
+        distances = squares - 2 * view[tried] @ view.T + squares[tried][..., None]
+        distances = np.minimum(distances, nearest[:, None])
+        best = (distances @ weights).argmin(axis=1)
+        centres[:, k], nearest = view[tried[runs, best]], distances[runs, best]
+    for _ in range(10):
+        labels = ((centres**2).sum(axis=2)[..., None] - 2 * centres @ view.T).argmin(
+            axis=1
+        )
+        members = one_hot(labels, n_clusters) * weights
+        centres = members @ view / (members.sum(axis=2)[..., None] + 1e-300)
     return labels
-
-
-def by_location(
-    values: Floats, weights: Floats, n_clusters: int, rng: np.random.Generator
-) -> Iterator[Integers]:
-    """Yield partitions into clusters that lie apart."""
-    for view in views(values, weights):
-        yield k_means(view, weights, n_clusters, rng, n_init=3)
-        yield k_means(view, weights, n_clusters, rng)
-        yield ward(view, n_clusters, rng)
 
 
 def by_dependence(
-    values: Floats, weights: Floats, n_clusters: int, rng: np.random.Generator
-) -> Iterator[Integers]:
-    """Yield partitions into clusters that share their centre but not their shape."""
-    scaled, _, white = views(values, weights)
+    scaled: Floats,
+    white: Floats,
+    weights: Floats,
+    n_clusters: int,
+    rng: np.random.Generator,
+) -> Integers:
+    """Return three partitions into clusters that share their centre but not their shape."""
     # Clusters that cross: group the rows by the line through the centre they are near.
     directions = white / (np.linalg.norm(white, axis=1, keepdims=True) + 1e-300)
-    labels = rng.integers(n_clusters, size=len(white))
+    lines = rng.normal(size=(n_clusters, white.shape[1]))
     for _ in range(10):
-        scatters = (
-            (one_hot(labels, n_clusters) * weights)[:, None] * directions.T @ directions
-        )
-        labels = abs(directions @ np.linalg.eigh(scatters)[1][:, :, -1].T).argmax(
-            axis=1
-        )
-    yield labels
+        along = lines @ directions.T
+        labels = abs(along).argmax(axis=0)
+        lines = (one_hot(labels, n_clusters) * weights * along) @ directions
+        lines /= np.linalg.norm(lines, axis=1, keepdims=True) + 1e-300
     # Tight and loose clusters, and clusters that are tight at opposite ends.
     looseness = np.linalg.norm(white[:, min(1, white.shape[1] - 1) :], axis=1)
-    for feature in (looseness, (looseness - np.median(looseness)) * scaled[:, 0]):
-        yield feature.argsort(kind="stable").argsort() * n_clusters // len(feature)
+    features = np.array([looseness, (looseness - np.median(looseness)) * scaled[:, 0]])
+    ranks = features.argsort(axis=1, kind="stable").argsort(axis=1)
+    return np.vstack([labels, ranks * n_clusters // len(white)])
 
 
-def at_random(n_rows: int, n_clusters: int, rng: np.random.Generator) -> Integers:
-    """Return a partition in which a few random rows seed each cluster."""
-    labels = np.full(n_rows, UNKNOWN)
-    seeds = rng.permutation(n_rows)[: 20 * n_clusters]
-    labels[seeds] = np.arange(len(seeds)) % n_clusters
+def with_densest(
+    view: Floats, weights: Floats, n_clusters: int, rng: np.random.Generator
+) -> Integers:
+    """Return a partition whose last cluster is the densest neighbourhood.
+
+    A tight clump inside a wider cluster is hidden from every start that cuts by location.
+    """
+    labels = k_means(view, weights, n_clusters - 1, 1, rng)
+    size, tried = (
+        min(_NEIGHBOURS, len(view) // n_clusters),
+        view[:: 1 + len(view) // 200],
+    )
+    distances = (
+        (tried**2).sum(axis=1)[:, None] - 2 * tried @ view.T + (view**2).sum(axis=1)
+    )
+    densest = np.partition(distances, size - 1, axis=1)[:, size - 1].argmin()
+    labels[0, distances[densest].argsort(kind="stable")[:size]] = n_clusters - 1
     return labels
 
 
-def simple(
-    method: str,
-    values: Floats,
-    weights: Floats,
-    n_clusters: int,
-    n_starts: int,
-    rng: np.random.Generator,
-) -> list[Integers]:
-    """Return partitions by "kmeans", at "random", or for "auto" by dependence too."""
-    if method == "kmeans":
-        scaled = views(values, weights)[0]
-        return [k_means(scaled, weights, n_clusters, rng) for _ in range(n_starts)]
-    partitions = [at_random(len(weights), n_clusters, rng) for _ in range(n_starts)]
-    if method == "auto":
-        partitions += by_dependence(values, weights, n_clusters, rng)
-    return partitions
+def at_random(
+    n_rows: int, n_clusters: int, n_runs: int, rng: np.random.Generator
+) -> Integers:
+    """Return partitions in which a few random rows seed each cluster."""
+    labels = np.full((n_runs, n_rows), UNKNOWN)
+    for run in labels:
+        seeds = rng.permutation(n_rows)[: 20 * n_clusters]
+        run[seeds] = np.arange(len(seeds)) % n_clusters
+    return labels
 
 
-def to_responsibilities(labels: Integers, rows: Rows, n_components: int) -> Floats:
-    """Turn a partition into responsibilities that agree with the known labels."""
-    responsibilities, known = one_hot(labels, n_components), rows.known != UNKNOWN
-    if known.any():
+def to_responsibilities(labels: Integers, rows: Encoded, n_components: int) -> Floats:
+    """Turn partitions (S, n_rows) into responsibilities that agree with the known labels."""
+    responsibilities, is_known = one_hot(labels, n_components), rows.known != UNKNOWN
+    if is_known.any():
         given = one_hot(rows.known, n_components)
-        agreement = (given * rows.weights) @ responsibilities.T
-        order = optimize.linear_sum_assignment(agreement, maximize=True)[1]
-        responsibilities = np.where(known, given, responsibilities[order])
+        for run in responsibilities:
+            agreement = (given * rows.weights) @ run.T
+            order = optimize.linear_sum_assignment(agreement, maximize=True)[1]
+            run[:] = np.where(is_known, given, run[order])
     # A cluster that came out empty starts as a faint copy of the whole table.
-    responsibilities[responsibilities.sum(axis=1) == 0] = 1 / len(labels)
+    responsibilities[responsibilities.sum(axis=2) == 0] = 1 / len(rows)
     return responsibilities

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skcopula._numerics.intervals import Intervals
 from skcopula._utils.typing import Floats
 
 # A fit to m rows of the past falls short of one to all by n_parameters/(2m) nats a row.
@@ -22,7 +23,7 @@ def capacity(n_parameters: float) -> int:
 class Stream:
     """Weighted rows that stand for the past, and what is known of the fits so far."""
 
-    rows: Floats
+    cells: Intervals
     weights: Floats
     # The total weight when the clusters and their families were last searched for.
     searched_at: float
@@ -48,8 +49,8 @@ class Stream:
 
 
 def thinned(
-    rows: Floats, weights: Floats, size: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+    rows: Intervals, weights: Floats, size: int, rng: np.random.Generator
+) -> tuple[Intervals, Floats]:
     """Return about ``size`` of the rows, with weights that leave every sum unbiased."""
     if len(rows) <= size:
         return rows, weights

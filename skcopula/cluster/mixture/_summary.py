@@ -7,13 +7,15 @@ import numpy as np
 from skcopula._numerics.ranks import mean_over_pairs, tally
 from skcopula._utils.results import ResultTable
 from skcopula._utils.typing import Floats
-from skcopula.cluster.mixture._em import FEWEST_ROWS, Run
-from skcopula.cluster.mixture._menu import Menu
+from skcopula.cluster.mixture._candidates import Candidates
+from skcopula.cluster.mixture._free_em import FEWEST_ROWS
+from skcopula.cluster.mixture._model import Fit
 from skcopula.cluster.mixture._rows import Rows
 from skcopula.joint._estimator import JointDistribution
-from skcopula.margins._column import collapsed_columns
+from skcopula.margins._bounded import unbounded
+from skcopula.margins._column import Column
 from skcopula.margins._johnson import JohnsonMargin
-from skcopula.margins._margin import Margin
+from skcopula.margins._margin import FixedFamily, Margin, MarginFamily
 
 _MOSTLY_ONE_VALUE = 0.9
 
@@ -27,17 +29,25 @@ def summarise(
         zip(proportions, components, strict=True)
     ):
         copula = component.copula_
-        lower, upper = copula.tail_dependence()
+        has_pairs = sum(m._in_copula for m in component.margins_) > 1
+        measures = (
+            [copula.kendall_tau(), *copula.tail_dependence()]
+            if has_pairs
+            else [0.0] * 3
+        )
+        tau, lower, upper = map(mean_over_pairs, measures)
         rows.append(
             {
                 "component": index,
                 "weight": float(weight),
                 "family": type(copula).__name__,
                 "rotation": copula.rotation,
-                "kendall_tau": mean_over_pairs(copula.kendall_tau()),
-                "lower_tail": mean_over_pairs(lower),
-                "upper_tail": mean_over_pairs(upper),
-                "margins": [_describe(margin) for margin in component.margins_],
+                "kendall_tau": tau,
+                "lower_tail": lower,
+                "upper_tail": upper,
+                "margins": [
+                    _describe(unbounded(margin)) for margin in component.margins_
+                ],
             }
         )
     return ResultTable.from_rows(rows)
@@ -56,41 +66,50 @@ def _describe(margin: Margin) -> str:
     return "right-skewed" if high - middle > middle - low else "left-skewed"
 
 
-def warnings_about(run: Run, menu: Menu, rows: Rows) -> Iterator[str]:
-    """Yield what a user should know about a finished run."""
-    if not run.converged:
-        yield (f"EM did not converge in {len(run.trace)} steps. Raise max_iter or tol.")
-    winners = np.unique(run.responsibilities.argmax(axis=0))
-    for index, component in enumerate(run.components):
-        size = run.proportions[index] * rows.weights.sum()
+def warnings_about(fit: Fit, candidates: Candidates, rows: Rows) -> Iterator[str]:
+    """Yield what a user should know about a finished fit."""
+    if not fit.converged:
+        yield f"EM did not converge in {len(fit.logliks)} steps. Raise max_iter or tol."
+    winners = np.bincount(fit.posterior.argmax(axis=0), minlength=len(fit.weights))
+    for index, component in enumerate(fit.components):
+        size, table = fit.weights[index] * rows.weights.sum(), component.table
         if size < FEWEST_ROWS:
             yield (
                 f"Component {index} holds only {size:.2g} rows, too few to fit. "
                 "Look for outliers, or for a group that the data do not have."
             )
             continue
-        if index not in winners:
+        if not winners[index]:
             yield (
                 f"Component {index} is not the likeliest for any row, so there are "
                 "fewer clusters than components. Lower n_components, or change margins."
             )
-        at_limit = collapsed_columns(
-            menu.columns, menu.families, component.model.margins
-        )
-        # A margin with a pole is also at the limit, however many values the rows have.
-        weights = run.responsibilities[index] * rows.weights
-        collapsed = [
-            column.label
-            for column, x in zip(menu.columns, rows.X.T, strict=True)
-            if column.label in at_limit
-            and tally(x, weights)[1].max() > _MOSTLY_ONE_VALUE * weights.sum()
-        ]
+        collapsed, weights = [], fit.posterior[index] * rows.weights
+        for j, column, family in zip(
+            np.flatnonzero(table.ordered),
+            candidates.columns,
+            candidates.families,
+            strict=True,
+        ):
+            # A margin with a pole is also at the limit, however many values the rows have.
+            if _is_at_limit(column, family, table.margins[j]):
+                most = tally(
+                    rows.cells.lower[:, j], weights * rows.cells[:, j].exact_cells
+                )[1]
+                if most.max() > _MOSTLY_ONE_VALUE * weights.sum():
+                    collapsed.append(column.label)
         if collapsed:
             yield (
                 f"Component {index} holds almost only one value of "
                 f"{', '.join(collapsed)}. Its spread there was kept at the resolution; "
                 "drop such columns if they should not decide the clusters."
             )
-        if menu.copulas is not None:
-            for warning in component.model.copula.warnings:
+        if candidates.copulas is not None:
+            for warning in table.joint.copula.warnings:
                 yield f"Component {index}: {warning}"
+
+
+def _is_at_limit(column: Column, family: MarginFamily, margin: Margin) -> bool:
+    """Tell whether an estimated density has become as sharp as it may."""
+    is_exempt = isinstance(family, FixedFamily) or margin._is_nonparametric
+    return not (is_exempt or margin._has_atoms) and column.is_at_limit(margin)

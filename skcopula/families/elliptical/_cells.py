@@ -18,11 +18,12 @@ from scipy import linalg, special
 
 from skcopula._numerics import student, truncated
 from skcopula._numerics.blocks import row_blocks
+from skcopula._numerics.correlation import invert_many
 from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.logspace import log_cosh, log_or_minus_inf, logsumexp
 from skcopula._numerics.normal import log_normal_interval
 from skcopula._numerics.quadrature import spare_level
-from skcopula._numerics.truncated import Propagation, interval_quantile
+from skcopula._numerics.truncated import ROUGH_SWEEPS, Propagation, interval_quantile
 from skcopula._utils.typing import Floats, Integers, Mask
 
 if TYPE_CHECKING:
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
 
 # Nodes of the rule for G: with two intervals, with more, and inside a fit.
 _PAIR_NODES, _BOX_NODES, _ROUGH_NODES = 20, 8, 4
-_ROUGH_SWEEPS = 2
 _LEAST_WIDTH = 1e-7
 
 
@@ -142,7 +142,7 @@ class _Block:
         for scale, term in zip(scales, terms, strict=True):
             box = self.scaled_box(scale)
             if rough:
-                state = Propagation.of(*box, _ROUGH_SWEEPS)
+                state = Propagation.of(*box, ROUGH_SWEEPS)
                 term += state.log_probability() + state.correction()[0]
             else:
                 term += truncated.log_box(*box)
@@ -158,7 +158,7 @@ class _Block:
         """Return Σ weights·E[y·y' | row], for the latent normal vector y."""
         dim, k = self.centre.shape[1], self.n_intervals
         scales, log_shares = self.scale_rule(_ROUGH_NODES)
-        states = [Propagation.of(*self.scaled_box(s), _ROUGH_SWEEPS) for s in scales]
+        states = [Propagation.of(*self.scaled_box(s), ROUGH_SWEEPS) for s in scales]
         if len(states) > 1:
             log_shares += [state.log_probability() for state in states]
         shares = np.exp(log_shares - logsumexp(log_shares, axis=0))
@@ -257,7 +257,7 @@ def _condition(
     padded = linalg.block_diag(precision, np.eye(dim))
     index = columns + dim * ~is_hidden
     block = padded.take(index[:, :, None] * (2 * dim) + index[:, None])
-    cov, half_log_det = _inverse(block)
+    cov, half_log_det = invert_many(block)
     products = np.take_along_axis(x @ precision, columns, axis=1) * is_hidden
     mean, centre = -(cov @ products[:, :, None])[:, :, 0], np.zeros(x.shape)
     np.put_along_axis(centre, columns, mean, axis=1)
@@ -304,19 +304,6 @@ def _condition(
         upper,
         logpdf + log_ratio,
     )
-
-
-def _inverse(matrices: Floats) -> tuple[Floats, Floats]:
-    """Return the inverses of positive definite matrices, and half their log-determinants."""
-    factor = np.linalg.cholesky(matrices)
-    diagonal = np.einsum("nii->ni", factor)
-    # Substitution for all rows at once is quicker than LAPACK on each small matrix.
-    inverse = np.zeros(factor.shape)
-    for j in range(factor.shape[1]):
-        inverse[:, j, :j] = -(factor[:, j, None, :j] @ inverse[:, :j, :j])[:, 0]
-        inverse[:, j, j] = 1.0
-        inverse[:, j, : j + 1] /= diagonal[:, j, None]
-    return inverse.transpose(0, 2, 1) @ inverse, np.log(diagonal).sum(axis=1)
 
 
 def interval_loglik(law: EllipticalLaw, z: Intervals, rough: bool = False) -> Floats:

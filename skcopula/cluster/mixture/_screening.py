@@ -25,7 +25,7 @@ from skcopula.margins._margin import Margin
 # Candidates are compared on rough fits; EM refines the winner.
 ROUGH = component_options(1e-5)
 # A kind of copula to take wherever it has a chance, even if another fits better.
-Leaning = Literal["student", "archimedean", None]
+Opening = Literal["student", "archimedean", None]
 
 
 def is_archimedean(fit: JointFit) -> bool:
@@ -33,8 +33,8 @@ def is_archimedean(fit: JointFit) -> bool:
     return isinstance(fit.model.copula.family, OneParameterCopula)
 
 
-class Contest:
-    """Copulas competing for weighted rows under given margins."""
+class CopulaScreening:
+    """Fits and ranks the candidate copulas, under given margins."""
 
     def __init__(
         self, margins: list[Margin], X: Floats, weights: Floats, price: float
@@ -47,21 +47,21 @@ class Contest:
             self._margins, self._evaluated, copula, self._weights, ROUGH
         )
 
-    def _merit(self, fit: JointFit) -> float:
+    def _penalized_loglik(self, fit: JointFit) -> float:
         return fit.log_likelihood - self._price * fit.model.n_parameters
 
     def run(
-        self, copulas: Sequence[BaseCopula] | None, leaning: Leaning
+        self, copulas: Sequence[BaseCopula] | None, opening: Opening
     ) -> list[JointFit]:
         """Return fits of the given copulas, or of the best automatic ones."""
         if copulas is not None or len(self._margins) == 1:
             return [self._fit(copula) for copula in copulas or [IndependenceCopula()]]
         independent, gaussians = self._fit(IndependenceCopula()), self._gaussians()
-        gaussian = max(gaussians, key=self._merit)
-        if leaning == "student":
+        gaussian = max(gaussians, key=self._penalized_loglik)
+        if opening == "student":
             return [self._student(gaussian)]
         archimedeans = self._archimedeans(independent, gaussians[0], gaussian)
-        if leaning == "archimedean" and archimedeans:
+        if opening == "archimedean" and archimedeans:
             return archimedeans
         students = [self._student(gaussian)] if self._has_joint_tails(gaussian) else []
         return [independent, gaussian, *students, *archimedeans]
@@ -102,11 +102,13 @@ class Contest:
     ) -> list[JointFit]:
         """Return the best three, unless equal correlations already fit badly."""
         dim = len(self._margins)
-        gain = max(self._merit(gaussian) - self._merit(independent), 0.0)
+        gain = max(
+            self._penalized_loglik(gaussian) - self._penalized_loglik(independent), 0.0
+        )
         sign = np.sign(equal.model.copula.attributes["corr_"][0, 1])
-        if self._merit(gaussian) - self._merit(equal) > 0.2 * gain + self._price or (
-            sign <= 0 and dim > 2
-        ):
+        if self._penalized_loglik(gaussian) - self._penalized_loglik(
+            equal
+        ) > 0.2 * gain + self._price or (sign <= 0 and dim > 2):
             return []
         fits = map(self._fit, archimedean_candidates(dim, sign))
-        return sorted(fits, key=self._merit, reverse=True)[:3]
+        return sorted(fits, key=self._penalized_loglik, reverse=True)[:3]

@@ -1,6 +1,6 @@
 """Keeps automatic components from being sharper than the data are measured.
 
-Pooled components allow for each column's rounding and blur. A free component that did
+Pooled components allow for each column's rounding and ridge. A free component that did
 not would gain without limit on tied values and on columns that determine each other.
 """
 
@@ -40,7 +40,7 @@ def is_too_sharp(model: JointModel, X: Floats, weights: Floats) -> bool:
     )
 
 
-def false_detail(fit: JointFit, X: Floats, weights: Floats) -> float:
+def rounding_loss(fit: JointFit, X: Floats, weights: Floats) -> float:
     """Return the nats that a fit would lose if each value moved within its noise."""
     noise = _noise(fit.model, X)
     slopes = fit.model.copula.law.logpdf_gradient(fit.points) - fit.points.scores

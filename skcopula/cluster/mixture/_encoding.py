@@ -1,0 +1,199 @@
+"""A table as the pooled model sees it: a block of latent normal columns, and categories.
+
+Arrays here are transposed: ``y`` is (n_latent, n_rows).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from skcopula._numerics.blocks import row_blocks
+from skcopula._numerics.hidden_normal import HiddenCells
+from skcopula._numerics.intervals import Intervals
+from skcopula._utils.typing import Floats, Integers, Mask
+from skcopula.cluster.mixture._columns import ColumnModel, as_points
+from skcopula.cluster.mixture._rows import Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Rows that are processed together, because their arrays stay in the cache."""
+
+    rows: slice
+    hidden: list[HiddenCells]
+    # Of shape (n_categories, n_rows), dense or sparse.
+    indicators: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    """The positions of the latent and of the categorical columns."""
+
+    columns: Sequence[ColumnModel]
+    latent: list[int]
+    categorical: list[int]
+
+    @classmethod
+    def of(cls, columns: Sequence[ColumnModel], fewest_joined: float) -> Encoding:
+        """Make the ordered columns latent that have at least this many categories."""
+        latent, categorical = [], []
+        for j, column in enumerate(columns):
+            if column.kind == "constant":
+                continue
+            is_latent = column.cuts is None or (
+                column.kind != "nominal" and len(column.cuts) + 1 >= fewest_joined
+            )
+            (latent if is_latent else categorical).append(j)
+        return cls(columns, latent, categorical)
+
+    @cached_property
+    def is_joined(self) -> Mask:
+        """Which latent columns could be categorical instead."""
+        return np.array([self.columns[j].cuts is not None for j in self.latent], bool)
+
+    @cached_property
+    def has_shapes(self) -> Mask:
+        """Which latent columns get a transform of their own."""
+        described = [self.columns[j] for j in self.latent]
+        is_fixed = [c.is_discrete or any(c.description.is_open) for c in described]
+        return ~(np.array(is_fixed, bool) | self.is_joined)
+
+    @cached_property
+    def shares(self) -> Floats:
+        """The overall share of every category, one column after another."""
+        return np.concatenate([[], *(self.columns[j].shares for j in self.categorical)])
+
+    @cached_property
+    def owners(self) -> Integers:
+        """The categorical column that each category belongs to."""
+        sizes = [len(self.columns[j].shares) for j in self.categorical]
+        return np.arange(len(sizes)).repeat(sizes)
+
+    @cached_property
+    def firsts(self) -> Integers:
+        """The position of each categorical column's first category."""
+        return np.flatnonzero(np.diff(self.owners, prepend=-1))
+
+    def by_column(self, values: Floats) -> Floats:
+        """Sum the last axis over the categories of each column."""
+        return np.add.reduceat(values, self.firsts, -1) if self.categorical else values
+
+    def encode(self, rows: Rows) -> Encoded:
+        """Express rows in these terms."""
+        n_rows, cells = len(rows), rows.cells
+        is_exact = cells.is_exact and not any(
+            self.columns[j].baseline for j in self.latent
+        )
+        lower, log_constant = np.empty((len(self.latent), n_rows)), np.zeros(n_rows)
+        y = Intervals(lower, lower if is_exact else np.empty(lower.shape))
+        for k, j in enumerate(self.latent):
+            own, log_jacobian = self.columns[j].standardise(cells[:, j])
+            y.lower[k], y.upper[k] = own.lower, own.upper
+            log_constant += log_jacobian
+        codes = np.empty((len(self.categorical), n_rows), np.int32)
+        for k, j in enumerate(self.categorical):
+            codes[k], loglik = self.columns[j].categorise(cells[:, j])
+            log_constant += loglik
+        return Encoded(
+            self, y, codes, log_constant, rows.log_background, rows.weights, rows.known
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Encoded:
+    """Weighted rows under an encoding."""
+
+    encoding: Encoding
+    cells: Intervals
+    # Of shape (n_categorical, n_rows), with −1 for a missing cell.
+    codes: Integers
+    # The part of each row's log-likelihood that is the same in every component.
+    log_constant: Floats
+    log_background: Floats | None
+    weights: Floats
+    known: Integers
+    # Whether intervals are integrated over. Otherwise each is replaced by its mean and
+    # variance in the whole column, which is far quicker and bounds the likelihood below.
+    is_exact: bool = False
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def total(self) -> float:
+        """The sum of the weights."""
+        return float(self.weights.sum())
+
+    @cached_property
+    def is_point(self) -> Mask | None:
+        """Which latent cells are taken as points; None if all of them are."""
+        if self.cells.is_exact:
+            return None
+        flags = self.cells.exact_cells if self.is_exact else ~self.cells.missing
+        return None if flags.all() else flags
+
+    @cached_property
+    def _points(self) -> tuple[Floats, Floats, Floats]:
+        columns = [self.encoding.columns[j] for j in self.encoding.latent]
+        rounding = (
+            np.array(
+                [
+                    0.0 if c.baseline else c.description.rounding_sd / c.unit
+                    for c in columns
+                ]
+            )[:, None]
+            ** 2
+        )
+        if self.cells.is_exact:
+            return self.cells.lower, rounding, self.log_constant
+        means, variances, entropies = as_points(self.cells)
+        variances += rounding
+        if self.is_point is not None:
+            variances, entropies = variances * self.is_point, entropies * self.is_point
+        return means, variances, self.log_constant + entropies.sum(axis=0)
+
+    @property
+    def y(self) -> Floats:
+        """The latent cells as points."""
+        return self._points[0]
+
+    @property
+    def variances(self) -> Floats:
+        """How uncertain each point is, by rounding or as an interval. It broadcasts."""
+        return self._points[1]
+
+    @property
+    def log_offsets(self) -> Floats:
+        """What each row adds to the log-density of its points."""
+        return self._points[2]
+
+    def indicators(self, rows: slice) -> Any:
+        """Return a matrix with a row for each category, and a column for each row."""
+        codes = self.codes[:, rows]
+        owners, positions = np.nonzero(codes >= 0)
+        index = self.encoding.firsts[owners] + codes[owners, positions], positions
+        shape = len(self.encoding.shares), codes.shape[1]
+        if shape[0] > 20 * len(codes) or len(self) * shape[0] > 2**24:
+            return sparse.csc_array((np.ones(len(owners)), index), shape)
+        dense = np.zeros(shape)
+        dense[index] = 1.0
+        return dense
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """All rows, in blocks."""
+        blocks, dim = [], len(self.cells)
+        for rows in row_blocks(len(self), 1, max(2**15 // max(dim, 4), 512)):
+            hidden = []
+            if self.is_point is not None:
+                unknown = ~self.is_point[:, rows]
+                bounded = unknown & self.cells[:, rows].interval_cells
+                hidden = HiddenCells.group(unknown, bounded)
+            blocks.append(Block(rows, hidden, self.indicators(rows)))
+        return blocks

@@ -1,0 +1,162 @@
+"""Wrong cells, which are set aside before the fit, and the background that takes stray rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from skcopula._numerics.intervals import Intervals
+from skcopula._numerics.ranks import tally
+from skcopula._utils.typing import Floats, Mask
+from skcopula.margins._column import Column
+from skcopula.margins._johnson import JohnsonMargin
+from skcopula.margins._margin import Margin
+
+# Under a Pareto tail, a gap of this many mean excesses has the probability e⁻⁹.
+_GAP = 9.0
+# Distinct values beyond a gap are a cluster if they hold more of the column than this.
+_MOST_SCATTERED, _FEWEST_IN_CLUSTER = 0.012, 4
+# One repeated value there, other than zero, is a code like −999 up to this share.
+_MOST_CODED = 0.1
+_FEWEST_ROWS = 30
+_UNIT = Column("", 0.0, 1.0, 1e-9, np.empty(0))
+
+
+def _fence(distances: Floats, counts: Floats, is_zero: Mask) -> float:
+    """Return where wrong cells begin, among rising distances from the median.
+
+    This is a test of the upper spacings on a logarithmic scale, against the mean excess
+    of the values just below (as in Hill, 1975), so a heavy tail alone does not fail it.
+    """
+    n_rows, beyond = counts.sum(), counts[::-1].cumsum()[::-1]
+    outer = np.flatnonzero(distances > 0)[1:]
+    is_few = beyond[outer] <= max(_FEWEST_IN_CLUSTER - 1, _MOST_SCATTERED * n_rows)
+    is_code = (outer == len(counts) - 1) & (beyond[outer] <= _MOST_CODED * n_rows)
+    outer = outer[is_few | (is_code & ~is_zero[outer])]
+    if not len(outer):
+        return np.inf
+    first = outer[0] - 1 - max(10, len(counts) // 20)
+    first = max(first, np.flatnonzero(distances > 0)[0])
+    logs = np.log(distances[first:])
+    k = outer - first
+    # With few values below, such as a short rating scale, a wide default stands in.
+    excess = np.where(k > 3, (logs.cumsum()[k - 1] - k * logs[0]) / (k - 0.999), 0.3)
+    # Each candidate is compared with the same inner value, so the excess only grows.
+    gaps = logs[k] - logs[k - 1]
+    found = k[(gaps > _GAP * excess) & (gaps > np.log(1.5))]
+    return (
+        float(np.exp(logs[found[0] - 1 : found[0] + 1].mean()))
+        if len(found)
+        else np.inf
+    )
+
+
+def _fences(x: Floats, weights: Floats) -> tuple[float, float]:
+    values, counts, _ = tally(x, weights)
+    if counts.sum() < _FEWEST_ROWS:
+        return -np.inf, np.inf
+    median = values[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
+    half, is_zero = (values / 2 - median / 2), values == 0
+    low = median - 2 * _fence(-half[::-1], counts[::-1], is_zero[::-1])
+    high = median + 2 * _fence(half, counts, is_zero)
+    # An amount may spread so widely that a negative code is not far from its median.
+    negative = values < 0
+    if 0 < negative.sum() < len(values) - 20 and low < values[0]:
+        share, start = counts[negative].sum() / counts.sum(), negative.sum()
+        most = _MOST_CODED if start == 1 else _MOST_SCATTERED
+        spread = values[start + 5] - values[start]
+        if share <= most and -values[start - 1] > max(2 * spread, values[start]):
+            low = values[start - 1] / 2
+    return low, high
+
+
+@dataclass(frozen=True, eq=False)
+class Fences:
+    """Each column's limits, beyond which a cell is wrong. Most of them are infinite."""
+
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def none(cls, n_columns: int) -> Fences:
+        """Return fences that no cell passes."""
+        return cls(np.full(n_columns, -np.inf), np.full(n_columns, np.inf))
+
+    @classmethod
+    def of(cls, cells: Intervals, weights: Floats, screened: Mask) -> Fences:
+        """Look for gaps in the tails of the flagged columns."""
+        fences = cls.none(len(screened))
+        for j in np.flatnonzero(screened).tolist():
+            exact = cells[:, j].exact_cells
+            fences.lower[j], fences.upper[j] = _fences(
+                cells.lower[exact, j], weights[exact]
+            )
+        return fences
+
+    @property
+    def columns(self) -> Mask:
+        """Which columns have a fence."""
+        return np.isfinite(self.lower) | np.isfinite(self.upper)
+
+    def set_aside(self, cells: Intervals) -> tuple[Intervals, Floats]:
+        """Return the cells with the wrong ones missing, and those cells' log-density.
+
+        It is zero for a row without any. Beyond a fence, it falls like a Cauchy tail.
+        """
+        loglik = np.zeros(len(cells))
+        if not self.columns.any():
+            return cells, loglik
+        x = cells.lower
+        wrong = cells.exact_cells & ((x < self.lower) | (x > self.upper))
+        if not wrong.any():
+            return cells, loglik
+        rows, columns = np.nonzero(wrong)
+        values = x[rows, columns]
+        fence = values.clip(self.lower[columns], self.upper[columns])
+        scale = abs(fence) + np.finfo(float).tiny
+        log_distance = np.logaddexp(np.log(abs(values / 2 - fence / 2)), np.log(scale))
+        np.add.at(loglik, rows, np.log(scale) - 2 * log_distance - _LOG_RARITY)
+        lower = np.where(wrong, -np.inf, cells.lower)
+        return Intervals(lower, np.where(wrong, np.inf, cells.upper)), loglik
+
+
+# Wrong cells get e⁻²⁰ of probability, so that their rows score far below all others.
+_LOG_RARITY = 20.0
+
+
+def wide_margin(low: float, high: float) -> Margin:
+    """Return a margin with very heavy tails, which is nearly flat from low to high."""
+    return JohnsonMargin(
+        low / 2 + high / 2, (high - low) / 2, np.array([0.0, 1.0]), 0.0, 1.5, _UNIT
+    )
+
+
+def background_loglik(margins: Sequence[Margin], cells: Intervals) -> Floats:
+    """Return the log-likelihood of rows whose cells are independent."""
+    loglik = np.zeros(len(cells))
+    for j, margin in enumerate(margins):
+        if margin.name in ("constant", "empty"):
+            continue
+        if cells.is_exact:
+            loglik += margin._log_density(cells.lower[:, j])
+        else:
+            observed = ~cells[:, j].missing
+            loglik[observed] += margin._loglik(cells[observed, j])
+    return loglik
+
+
+@dataclass(frozen=True, eq=False)
+class Contamination:
+    """What a mixture holds besides its components."""
+
+    fences: Fences
+    # The probability of a stray row, and the margins of its independent cells.
+    weight: float
+    margins: Sequence[Margin]
+
+    @property
+    def is_present(self) -> bool:
+        """Whether the fit set anything aside."""
+        return bool(self.weight or self.fences.columns.any())

@@ -1,0 +1,209 @@
+"""The iterations of the pooled model, and its components as joint distributions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from skcopula._core.estimate import Estimate
+from skcopula._core.laws.extremes import IndependenceLaw
+from skcopula._numerics.criteria import bic_penalty
+from skcopula._numerics.ranks import normalise_products
+from skcopula._utils.progress import silence
+from skcopula._utils.typing import Floats, Mask
+from skcopula.cluster.mixture._em import Run, run_em
+from skcopula.cluster.mixture._encoding import Encoded
+from skcopula.cluster.mixture._model import Component
+from skcopula.cluster.mixture._pooled import (
+    Moments,
+    PooledState,
+    Prior,
+    Transform,
+    expect,
+    join_runs,
+    moments_of,
+    take_runs,
+)
+from skcopula.cluster.mixture._priors import Regularization, choose_prior, maximise
+from skcopula.cluster.mixture._shapes import gradient_and_information, propose_shapes
+from skcopula.families._independence import IndependenceCopula
+from skcopula.families.elliptical._gaussian import GaussianCopula, GaussianLaw
+from skcopula.margins._johnson_fit import prune_shapes
+
+# A cycle of three iterations has converged if it gains less than this, in nats a row.
+_TOLERANCE = 3e-4
+
+
+@dataclass(frozen=True, eq=False)
+class PooledEM:
+    """The steps of EM for some rows, under some penalties."""
+
+    rows: Encoded
+    settings: Regularization
+
+    def update(
+        self,
+        moments: Moments,
+        transform: Transform,
+        prior: Prior | None = None,
+        previous: Floats | None = None,
+    ) -> PooledState:
+        """Take an M-step and an E-step; without a prior, the M-step chooses one."""
+        prior = prior or choose_prior(self.rows, moments, self.settings)
+        parameters = maximise(
+            self.rows, moments, transform.shapes, prior, self.settings
+        )
+        return expect(self.rows, transform, parameters, previous)
+
+    def start(self, responsibilities: Floats, shapes: Floats) -> PooledState:
+        """Take the first iteration from given groups, of shape (S, K, n_rows)."""
+        transform = Transform.of(self.rows, shapes)
+        return self.update(
+            moments_of(self.rows, transform, responsibilities), transform
+        )
+
+    def transfer(self, state: PooledState) -> PooledState:
+        """Assign these rows by the parameters that other rows gave."""
+        transform = Transform.of(self.rows, state.transform.shapes)
+        return expect(self.rows, transform, state.parameters)
+
+    def step(self, state: PooledState) -> PooledState:
+        """Take one iteration, with the shapes and the prior held."""
+        previous = state.posterior
+        if previous is None and self.rows.is_exact:
+            # These come from a bound on the likelihood, so fewer are ruled out.
+            previous = np.sqrt(conditional(state.responsibilities))
+        return self.update(
+            state.moments, state.transform, state.parameters.prior, previous
+        )
+
+    def reshape(self, state: PooledState, free: Mask) -> PooledState:
+        """Take one iteration in which the ``free`` shapes move too, if that gains."""
+        if not free.any():
+            return self.step(state)
+        transform, parameters = propose_shapes(self.rows, state, free), state.parameters
+        moments = moments_of(self.rows, transform, state.responsibilities, parameters)
+        moved = self.update(moments, transform, parameters.prior)
+        if not (has_lost := ~(moved.objective >= state.objective)).any():
+            return moved
+        index = np.arange(len(has_lost))
+        index[has_lost] = len(index) + np.arange(has_lost.sum())
+        return take_runs(
+            join_runs([moved, self.step(take_runs(state, has_lost))]), index
+        )
+
+    @property
+    def all_shapes(self) -> Mask:
+        """The shapes that may be other than zero."""
+        return np.tile(self.rows.encoding.has_shapes, (2, 1))
+
+    def _cycle(self, free: Mask, state: PooledState) -> PooledState:
+        state = self.reshape(self.step(state), free)
+        return self.update(state.moments, state.transform)
+
+    def advance(self, state: PooledState, n_cycles: int, reshape: bool) -> PooledState:
+        """Run EM in cycles of three iterations: plain, with the shapes, with the prior."""
+        cycle = partial(self._cycle, self.all_shapes & reshape)
+        with silence():
+            return run_em(cycle, state, n_cycles, _TOLERANCE).state
+
+    def with_supported_shapes(self, state: PooledState) -> PooledState:
+        """Fit the shapes to the groups of one run, and keep those that BIC supports."""
+        groups, parameters = state.responsibilities, state.parameters
+
+        def held(transform: Transform) -> PooledState:
+            moments = moments_of(self.rows, transform, groups, parameters)
+            return replace(
+                self.update(moments, transform),
+                responsibilities=groups,
+                moments=moments,
+            )
+
+        # The shapes adapt before any row moves, or their misfit would move the rows.
+        state = held(state.transform)
+        if not self.all_shapes.any():
+            return state
+        with silence():
+            state = run_em(
+                lambda s: held(propose_shapes(self.rows, s, self.all_shapes)),
+                state,
+                10,
+                _TOLERANCE,
+            ).state
+        information = gradient_and_information(self.rows, state)[1][0]
+        price = bic_penalty(self.rows.weights)
+        shapes, _ = prune_shapes(state.transform.shapes[0], information, price)
+        return held(Transform.of(self.rows, shapes[None]))
+
+    def finish(
+        self, state: PooledState, max_iter: int, tol: float, reshape: bool
+    ) -> Run[PooledState]:
+        """Run EM on the exact likelihood, with the prior and the set of shapes held."""
+        exact = replace(self, rows=replace(self.rows, is_exact=True))
+        cells, free = self.rows.cells, state.transform.shapes[0] != 0
+        free &= reshape and (cells.is_exact or not cells.interval_cells.any())
+
+        def step(current: PooledState) -> PooledState:
+            is_first = current.loglik is None
+            return exact.step(current) if is_first else exact.reshape(current, free)
+
+        return run_em(step, state, max_iter, tol)
+
+    def components(self, state: PooledState) -> list[Component]:
+        """Return the components of one run, with their effective numbers of parameters."""
+        encoding, parameters = self.rows.encoding, take_runs(state.parameters, 0)
+        columns, prior, shapes = (
+            encoding.columns,
+            parameters.prior,
+            state.transform.shapes[0],
+        )
+        sizes, dim = state.moments.sizes[0], len(encoding.latent)
+        shrinkage = prior.covariance_rows / (prior.covariance_rows + sizes)
+        n_own = dim * (dim + 1) / 2
+        n_common = np.count_nonzero(shapes) + sum(c.n_parameters for c in columns)
+        counts = dim + (1 - shrinkage) * n_own + n_common / len(sizes)
+        counts += shrinkage * (dim if prior.is_diagonal else n_own) / len(sizes)
+        own_shares = sizes[:, None] / (sizes[:, None] + prior.category_rows)
+        n_free = np.bincount(encoding.owners) - 1.0
+        counts += own_shares @ n_free * (1 - 1 / len(sizes))
+
+        components = []
+        for k, covariance in enumerate(parameters.covariances):
+            margins = [column.background for column in columns]
+            moments = zip(
+                parameters.means[k], np.sqrt(np.diag(covariance)), strict=True
+            )
+            for j, own, (mean, sd) in zip(
+                encoding.latent, shapes.T, moments, strict=True
+            ):
+                margins[j] = columns[j].latent_margin(
+                    own.copy(), float(mean), float(sd)
+                )
+            for position, j in enumerate(encoding.categorical):
+                logs = parameters.log_probabilities[k, encoding.owners == position]
+                margins[j] = columns[j].categorical_margin(np.exp(logs))
+            ordered = [j for j, margin in enumerate(margins) if margin._in_copula]
+            places = np.searchsorted(ordered, encoding.latent)
+            corr = np.eye(len(ordered))
+            corr[np.ix_(places, places)] = normalise_products(covariance)
+            copula = _copula(corr, float(shrinkage[k]), dim, sizes[k])
+            components.append(Component.of(margins, copula, float(counts[k])))
+        return components
+
+
+def conditional(responsibilities: Floats) -> Floats:
+    """Return each row's probabilities of the components, given that it is not stray."""
+    shares = responsibilities + 1e-300
+    return shares / shares.sum(axis=-2, keepdims=True)
+
+
+def _copula(corr: Floats, shrinkage: float, dim: int, size: float) -> Estimate:
+    # Correlations shrunk to a hundredth of their standard error are none at all.
+    if abs(corr - np.eye(len(corr))).max(initial=0) < 0.01 / np.sqrt(size + 1):
+        return Estimate(IndependenceLaw(len(corr)), 0, IndependenceCopula())
+    corr = (corr + corr.T) / 2
+    attributes = {"corr_": corr.copy(), "shrinkage_": shrinkage}
+    count = (1 - shrinkage) * dim * (dim - 1) / 2
+    return Estimate(GaussianLaw(corr), count, GaussianCopula(), attributes)

@@ -1,0 +1,198 @@
+"""Takes the pooled model from its starts to a fit, with its joined columns and stray rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from skcopula._numerics.criteria import bic_penalty
+from skcopula._utils.progress import silence
+from skcopula._utils.typing import Floats
+from skcopula.cluster.mixture._columns import ColumnModel
+from skcopula.cluster.mixture._encoding import Encoding
+from skcopula.cluster.mixture._model import Fit
+from skcopula.cluster.mixture._pooled import PooledState, take_runs
+from skcopula.cluster.mixture._pooled_em import PooledEM
+from skcopula.cluster.mixture._priors import FINAL, SEARCH
+from skcopula.cluster.mixture._rows import UNKNOWN, Rows, Samples
+from skcopula.cluster.mixture._search import Search
+from skcopula.cluster.mixture._shapes import whole_column_shapes
+
+# Discrete columns join the copulas if that gains this many nats for each of their cells.
+# Weaker dependence is what tells their clusters apart, and must not be explained away.
+_JOINING_GAIN = 0.05
+# Binary columns join only if no row can move.
+_FEWEST_JOINED_CATEGORIES = 3
+_FINALISTS = 3
+
+
+def has_strays(responsibilities: Floats, weights: Floats, share: float) -> bool:
+    """Tell whether the background gains more than two parameters cost under BIC."""
+    kept = np.maximum(responsibilities.sum(axis=0), 1e-300)
+    gain = weights @ (np.log1p(-share) - np.log(kept))
+    return bool(share and gain > 2 * bic_penalty(weights))
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """One run of the pooled model, on the rows of ``em``."""
+
+    em: PooledEM
+    state: PooledState
+
+    @property
+    def groups(self) -> Floats:
+        """The responsibilities, of shape (n_components, n_rows)."""
+        return self.state.responsibilities[0]
+
+    def on(self, rows: Rows) -> Start:
+        """Assign other rows by the same parameters."""
+        em = replace(self.em, rows=self.em.rows.encoding.encode(rows))
+        parameters = self.state.parameters
+        if rows.log_background is None:
+            parameters = replace(parameters, background_weight=np.zeros(1))
+        return Start(em, em.transfer(replace(self.state, parameters=parameters)))
+
+    def relaxed(self) -> Start:
+        """Weaken the penalties to those of the final run, and select the shapes."""
+        em = replace(self.em, settings=FINAL)
+        return Start(em, em.with_supported_shapes(self.state))
+
+    def finish(
+        self, max_iter: int, tol: float, reshape: bool = True
+    ) -> tuple[Start, Fit]:
+        """Run EM to its end."""
+        run = self.em.finish(self.state, max_iter, tol, reshape)
+        state, is_joined = run.state, self.em.rows.encoding.is_joined.any()
+        assert state.posterior is not None
+        return Start(self.em, state), Fit(
+            "joined" if is_joined else "pooled",
+            state.parameters.weights[0],
+            self.em.components(state),
+            float(state.parameters.background_weight[0]),
+            state.posterior[0],
+            1 - state.responsibilities[0].sum(axis=0),
+            [float(value[0]) for value in run.logliks],
+            [float(value[0]) for value in run.objectives],
+            run.converged,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PooledFitting:
+    """The rows and settings of one call to ``fit``."""
+
+    samples: Samples
+    columns: Sequence[ColumnModel]
+    n_jobs: int | None
+    _steps: dict[tuple[int, float], PooledEM] = field(default_factory=dict)
+    # The last optimum with and without joined columns, from which the next count grows.
+    _last: dict[bool, PooledState] = field(default_factory=dict)
+
+    def steps(self, rows: Rows, fewest_joined: float = np.inf) -> PooledEM:
+        """Return the steps of the search among some rows, which are encoded only once."""
+        if (key := (id(rows), fewest_joined)) not in self._steps:
+            encoded = Encoding.of(self.columns, fewest_joined).encode(rows)
+            self._steps[key] = PooledEM(encoded, SEARCH)
+        return self._steps[key]
+
+    def search(self, n_components: int, rng: np.random.Generator, rows: Rows) -> Search:
+        """Return the search among some rows, with discrete columns independent."""
+        return Search(self.steps(rows), n_components, rng, self.n_jobs)
+
+    @staticmethod
+    def _from_groups(em: PooledEM, groups: Floats) -> Start:
+        skews = whole_column_shapes(em.rows)
+        shapes = np.concatenate([0 * skews, skews]) if skews.any() else skews
+        state = em.start(groups[None].repeat(len(shapes), axis=0), shapes)
+        state = replace(
+            state, responsibilities=groups[None].repeat(len(shapes), axis=0)
+        )
+        return Start(em, take_runs(state, [state.objective.argmax()]))
+
+    @staticmethod
+    def _independent_objective(joined: Start) -> float:
+        """Return the objective of the same groups, if the joined columns were independent."""
+        em, state = joined.em, joined.state
+        is_linked = ~em.rows.encoding.is_joined
+        mask = np.outer(is_linked, is_linked) | np.eye(len(is_linked), dtype=bool)
+        for _ in range(1 if em.rows.known.min() != UNKNOWN else 2):
+            covariances = state.moments.covariances * mask
+            state = em.update(
+                replace(state.moments, covariances=covariances), state.transform
+            )
+        return float(state.objective[0])
+
+    def given(
+        self, groups: Floats, is_fixed: bool, is_joined: bool | None = None
+    ) -> Start:
+        """Return the model of groups of the medium sample; ``is_fixed`` if no row can move."""
+        rows = self.samples.medium
+        em = self.steps(rows, 2 if is_fixed else _FEWEST_JOINED_CATEGORIES)
+        n_joined = em.rows.encoding.is_joined.sum() * (len(em.rows.y) > 1)
+        if n_joined and is_joined is not False:
+            joined = self._from_groups(em, groups)
+            gain = joined.state.objective[0] - self._independent_objective(joined)
+            if is_joined or gain > (0 if is_fixed else _JOINING_GAIN * n_joined):
+                return joined
+        return self._from_groups(self.steps(rows), groups)
+
+    def _optima(
+        self, search: Search, init: str, n_runs: int, more: Floats | None = None
+    ) -> PooledState:
+        is_joined = bool(search.em.rows.encoding.is_joined.any())
+        earlier = self._last.get(is_joined)
+        if init != "auto":
+            state = search.from_partitions(init, n_runs, more)
+        elif earlier and 2 * earlier.responsibilities.shape[1] >= search.n_components:
+            state = search.grown(earlier, n_runs)
+        else:
+            state = search.optima(n_runs, more)
+        if search.n_components > 2 and search.em.rows.known.max() == UNKNOWN:
+            self._last[is_joined] = state
+        return state
+
+    def searched(
+        self, n_components: int, init: str, n_runs: int, rng: np.random.Generator
+    ) -> list[Start]:
+        """Return the best ``n_runs`` optima, on the medium sample."""
+        small, medium = self.samples.small, self.samples.medium
+        search, fewest = self.search(n_components, rng, small), np.inf
+        state = self._optima(search, init, n_runs)
+        em = self.steps(small, _FEWEST_JOINED_CATEGORIES)
+        if (n_joined := em.rows.encoding.is_joined.sum()) and len(em.rows.y) > 1:
+            groups = state.responsibilities[:1]
+            alike = self._from_groups(em, groups[0])
+            baseline = self._independent_objective(alike)
+            # Dependence that is strong in other groups also shows a little in these.
+            if alike.state.objective[0] - baseline > _JOINING_GAIN * n_joined / 4:
+                joined = self._optima(replace(search, em=em), init, n_runs, groups)
+                if joined.objective[0] - baseline > _JOINING_GAIN * n_joined:
+                    state, fewest = joined, _FEWEST_JOINED_CATEGORIES
+        search = replace(search, em=self.steps(medium, fewest))
+        if medium is not small:  # more rows rank the best optima more surely
+            state = take_runs(state, slice(max(n_runs, _FINALISTS)))
+            state = search.best(search.continued(search.em.transfer(state), 4), n_runs)
+        runs = range(min(n_runs, len(state.objective)))
+        return [Start(search.em, take_runs(state, [run])) for run in runs]
+
+    def settled(self, start: Start, max_iter: int, tol: float) -> tuple[Start, Fit]:
+        """Finish a start on the medium sample, with the background only if BIC wants it."""
+        rows, options = self.samples.medium, []
+        em, state = start.em, start.state
+        totals = np.maximum(state.responsibilities.sum(axis=1, keepdims=True), 1e-300)
+        groups = state.responsibilities / totals
+        if rows.log_background is not None:
+            trial = replace(em, settings=FINAL).update(state.moments, state.transform)
+            share = float(trial.parameters.background_weight[0])
+            if has_strays(trial.responsibilities[0], rows.weights, share):
+                kept = groups * trial.responsibilities.sum(axis=1, keepdims=True)
+                with silence():
+                    robust = Start(em, replace(state, responsibilities=kept)).relaxed()
+                    options.append(robust.finish(max_iter, tol))
+            em = replace(em, rows=replace(em.rows, log_background=None))
+        plain = Start(em, replace(state, responsibilities=groups)).relaxed()
+        options.insert(0, plain.finish(max_iter, tol))
+        return min(options, key=lambda pair: pair[1].criterion("bic", rows.weights))

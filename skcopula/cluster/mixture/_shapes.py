@@ -1,0 +1,98 @@
+"""Newton steps in the Johnson shapes that the components of the pooled model share."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from skcopula._utils.typing import Floats, Mask
+from skcopula.cluster.mixture._encoding import Encoded
+from skcopula.cluster.mixture._pooled import PooledState, Residuals, Transform
+from skcopula.margins._johnson_fit import newton_step, shape_penalty, with_shape_prior
+from skcopula.margins._johnson_transform import (
+    johnson_su_derivatives,
+    johnson_su_transform,
+)
+
+_SKEWS = np.array([0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0, 5.0])
+
+
+def whole_column_shapes(rows: Encoded) -> Floats:
+    """Return the skews that make each whole column most nearly normal: (1, 2, d)."""
+    grid = np.zeros((2 * len(_SKEWS) + 1, 2))
+    grid[1:, 0] = np.r_[_SKEWS, -_SKEWS]
+    shapes = np.zeros((1, 2, len(rows.y)))
+    variances = np.broadcast_to(rows.variances, rows.y.shape)
+    for j in np.flatnonzero(rows.encoding.has_shapes).tolist():
+        weights = rows.weights * (1 if rows.is_point is None else rows.is_point[j])
+        values, log_slopes = johnson_su_transform(rows.y[j], grid.T[..., None])
+        shares = weights / max(weights.sum(), 1e-300)
+        squares = (values - (values @ shares)[:, None]) ** 2
+        spread = (squares + variances[j] * np.exp(2 * log_slopes)) @ shares + 1e-300
+        loglik = log_slopes @ weights - weights.sum() / 2 * np.log(spread)
+        shapes[0, :, j] = grid[(loglik - shape_penalty(grid[..., None])).argmax()]
+    return shapes
+
+
+def gradient_and_information(
+    rows: Encoded, state: PooledState
+) -> tuple[Floats, Floats]:
+    """Return the objective's gradient (S, 2d), and its Gauss–Newton curvature.
+
+    The curvature allows for the means and one common covariance, which follow the shapes.
+    """
+    transform, parameters, moments = state.transform, state.parameters, state.moments
+    precisions = np.linalg.inv(parameters.covariances)
+    memberships = state.responsibilities * rows.weights
+    weights, dim = memberships.sum(axis=1)[:, None], len(rows.y)
+    pulls, residuals = np.empty((2, *transform.values.shape))
+    for block in rows.blocks:
+        own = Residuals(rows, block, transform, parameters.means, precisions).values
+        own *= memberships[:, :, None, block.rows]
+        pulls[..., block.rows] = (precisions @ own).sum(axis=1)
+        residuals[..., block.rows] = own.sum(axis=1)
+
+    by_kind = transform.shapes.swapaxes(0, 1)[..., None]
+    here = johnson_su_transform(rows.y, by_kind)
+    seen = np.ones(rows.y.shape) if rows.is_point is None else rows.is_point * 1.0
+    moves, slopes = (
+        np.concatenate(pair, axis=1) * np.tile(seen, (2, 1))
+        for pair in zip(
+            *(
+                johnson_su_derivatives(rows.y, by_kind, *here, which)
+                for which in (0, 1)
+            ),
+            strict=True,
+        )
+    )
+    blur = np.einsum("skjj->sjk", precisions) @ memberships * transform.variances
+    terms = slopes * np.tile(weights - blur, (1, 2, 1)) - moves * np.tile(
+        pulls, (1, 2, 1)
+    )
+
+    seen = np.tile(seen, (2, 1))
+    centres = (
+        moves @ memberships.swapaxes(1, 2) / (seen @ memberships.swapaxes(1, 2) + 1e-9)
+    )
+    moves = (moves - centres @ memberships / (weights + 1e-300)) * seen
+    across = moves @ residuals.swapaxes(1, 2)
+    total = moments.sizes.sum(axis=1)[:, None, None]
+    within = np.einsum("sk,skij->sij", moments.sizes, moments.covariances)
+    within += total * parameters.prior.ridge[:, None] * np.eye(dim)
+    unexplained = (moves * weights) @ moves.swapaxes(1, 2)
+    unexplained -= across @ np.linalg.solve(within, across.swapaxes(1, 2))
+    mean_precision = np.einsum("sk,skij->sij", moments.sizes, precisions) / total
+    sums = (slopes * weights).sum(axis=2)
+    of_slopes = (slopes * weights) @ slopes.swapaxes(1, 2)
+    of_slopes -= sums[:, :, None] * sums[:, None] / total
+    information = np.tile(mean_precision, (1, 2, 2)) * unexplained
+    information += of_slopes * np.tile(np.eye(dim), (2, 2))
+    return with_shape_prior(transform.shapes, terms.sum(axis=2), information)
+
+
+def propose_shapes(rows: Encoded, state: PooledState, free: Mask) -> Transform:
+    """Return the transform after one Newton step in the ``free`` shapes (2, d)."""
+    runs = zip(
+        state.transform.shapes, *gradient_and_information(rows, state), strict=True
+    )
+    shapes = [own + newton_step(own, free, *derivatives) for own, *derivatives in runs]
+    return Transform.of(rows, np.array(shapes))
