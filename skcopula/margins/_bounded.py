@@ -88,7 +88,10 @@ def keep_within(
     """Bound the tails that reach past ``bounds``; ``edges`` are the extreme values inside."""
     reach = abs(margin._bound_scores(np.array(bounds)))
     for side in np.flatnonzero(reach < _UNREACHED).tolist():
-        margin = BoundedMargin(margin, bounds[side], edges[side], bool(side))
+        # A round distance does not give away a value of the data.
+        distance = edges[side] - bounds[side]
+        edge = bounds[side] + np.sign(distance) * 2.0 ** (np.frexp(distance)[1] - 1)
+        margin = BoundedMargin(margin, bounds[side], float(edge), bool(side))
     return margin
 
 

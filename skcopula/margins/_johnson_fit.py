@@ -29,7 +29,7 @@ def with_shape_prior(
     """Add the prior's terms to the derivatives by the flattened shapes."""
     flat = shapes.reshape(gradient.shape)
     precision = _PRIOR_STRENGTH / (1 + flat**2)
-    added = precision[..., None] * np.eye(flat.shape[-1])
+    added = precision[..., None] * np.eye(gradient.shape[-1])
     return gradient - precision * flat, information + added
 
 

@@ -62,8 +62,8 @@ def test_a_stream_keeps_its_numbers_and_goes_on_from_a_fit():
         assert (online.partial_fit(chunk).predict(X) == before).mean() > 0.98
     assert adjusted_rand_score(labels, online.predict(X)) > 0.98
     scores = online.score_samples(X)
-    with pytest.raises(ValueError, match="NaN"):
-        online.partial_fit(np.full((5, 3), np.nan))
+    with pytest.raises(ValueError, match="inf"):
+        online.partial_fit(np.full((5, 3), np.inf))
     assert_array_equal(online.score_samples(X), scores)
 
 

@@ -6,7 +6,6 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skcopula import JointDistribution
 from skcopula.margins._column import Column
-from skcopula.margins._covariance_pooling import Pooling
 from skcopula.margins._johnson import JohnsonFamily
 from skcopula.margins._johnson_fit import ShapeProblem
 from skcopula.margins._johnson_table import StandardTable, TransformedTable
@@ -164,10 +163,8 @@ def test_a_margin_cannot_collapse_onto_a_spike():
         assert fit("t", x).logpdf(0) < 3
 
 
-@pytest.mark.parametrize(
-    "pooling", [Pooling(), Pooling(30.0, ridge=0.01), Pooling(30.0, diagonal=True)]
-)
-def test_shape_gradient(pooling):
+@pytest.mark.parametrize("is_joint", [False, True])
+def test_shape_gradient(is_joint):
     rng = np.random.default_rng(1)
     X, weights = (
         np.exp(rng.normal(size=(100, 3)) + rng.normal(size=(100, 1))).round(1),
@@ -175,7 +172,7 @@ def test_shape_gradient(pooling):
     )
     table = StandardTable.of(X, weights, [Column.describe(x, weights, "") for x in X.T])
     problem, shapes = (
-        ShapeProblem(rng.dirichlet([1, 1], 100).T, pooling),
+        ShapeProblem(rng.random(100), is_joint),
         rng.uniform(0.1, 1, (2, 3)),
     )
     numerical = [

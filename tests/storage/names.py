@@ -5,8 +5,7 @@ from pathlib import Path
 from skcopula._storage.estimators import ESTIMATOR, EXTRAS
 from skcopula._storage.fields import OneOf, Record
 from skcopula._storage.table.copulas import FAMILIES, FITTED_FAMILY
-from skcopula._storage.table.margins import MARGIN, MARGIN_FAMILY
-from skcopula._storage.table.mixtures import COMPONENT
+from skcopula._storage.table.margins import MARGIN
 from skcopula._storage.values import VALUE
 
 PINNED = Path(__file__).with_name("format_2_names.txt")
@@ -24,8 +23,6 @@ def names_in_table():
     groups = {
         "value": VALUE.records,
         "margin": MARGIN.records,
-        "margin family": MARGIN_FAMILY.records,
-        "component": COMPONENT.records,
         "parameters": {tag: record for tag, (_, record) in FAMILIES.items()},
         "fit": {
             t: kind.fit for t, kind in ESTIMATOR.records.items() if t not in FAMILIES

@@ -20,14 +20,13 @@ from sklearn.frozen import FrozenEstimator
 import skcopula as sk
 from skcopula._storage.estimators import ESTIMATOR
 from skcopula._storage.fields import Place, RefusedError
-from skcopula._storage.table.margins import MARGIN, MARGIN_FAMILY
-from skcopula._storage.table.mixtures import COMPONENT
+from skcopula._storage.table.margins import MARGIN
 from skcopula._storage.values import VALUE
 from skcopula.joint._errors import _RescaledMargin
-from skcopula.margins._counts import AutomaticCountFamily, CountFamily, _Likelihood
-from skcopula.margins._discrete import DiscreteFamily
+from skcopula.margins._counts import _Likelihood
 from skcopula.margins._distribution import RandomVariableMargin
-from skcopula.margins._inflated import InflatedFamily
+from skcopula.margins._margin import Margin
+from skcopula.margins._mixed import MixedMargin
 from tests.discovery import ESTIMATORS
 from tests.storage.models import (
     PAIR,
@@ -50,27 +49,18 @@ def test_tags_and_field_names_are_pinned():
     assert names_in_table() == PINNED.read_text().splitlines()
 
 
-ONLY_IN_FITS = [
-    _Likelihood,
-    _RescaledMargin,
-    CountFamily,
-    AutomaticCountFamily,
-    DiscreteFamily,
-    InflatedFamily,
-]
+ONLY_IN_FITS = [_Likelihood, _RescaledMargin, MixedMargin]
 
 
-def test_every_estimator_margin_and_component_has_an_entry():
+def test_every_estimator_and_margin_has_an_entry():
     def descendants(base):
         return {d for c in base.__subclasses__() for d in [c, *descendants(c)]}
 
     assert set(ESTIMATORS) <= set(ESTIMATOR.tags)
-    for table in (MARGIN, MARGIN_FAMILY, COMPONENT):
-        base = next(iter(table.tags)).__base__
-        own = {k for k in descendants(base) if k.__module__.startswith("skcopula.")}
-        # One has no name to store, and no model that can be saved holds the others.
-        own -= {RandomVariableMargin, *ONLY_IN_FITS}
-        assert set(filter(dataclasses.is_dataclass, own)) == set(table.tags)
+    own = {k for k in descendants(Margin) if k.__module__.startswith("skcopula.")}
+    # One has no name to store, and no model that can be saved holds the others.
+    own -= {RandomVariableMargin, *ONLY_IN_FITS}
+    assert set(filter(dataclasses.is_dataclass, own)) == set(MARGIN.tags)
     tags = [*ESTIMATOR.records, *MARGIN.records, *VALUE.records, "array", "scalar"]
     assert len(set(tags)) == len(tags)
 

@@ -32,14 +32,19 @@ def component_counts(
     least = 1
     if not (n_clusters is None or is_auto(n_clusters)):
         least = check_integer("n_clusters", n_clusters, 1, ', "auto" or None')
+        if least > n_distinct:
+            raise ValueError(
+                f"n_clusters={least} is more than the {n_distinct} distinct rows."
+            )
     if is_auto(n_components):
         most = _MOST_COMPONENTS if n_clusters is None else max(_MOST_GROUPED, 2 * least)
-        first = max(fewest, min(least, n_distinct))
+        first = max(fewest, least)
         return list(range(first, max(min(most, n_distinct // 2), first) + 1))
     several = isinstance(n_components, range | list | tuple | np.ndarray)
     wanted = n_components if several and len(n_components) else [n_components]
     others = ', several of them, or "auto"'
     counts = sorted({check_integer("n_components", n, 1, others) for n in wanted})
+    counts[-1] = max(counts[-1], least)
     if counts[-1] > n_distinct:
         raise ValueError(
             f"n_components={counts[-1]} is more than the {n_distinct} distinct rows. "
@@ -50,7 +55,7 @@ def component_counts(
             f"known_labels holds the label {fewest - 1}, but n_components={counts[-1]} "
             f"numbers its components from 0 to {counts[-1] - 1}."
         )
-    return [count for count in counts if count >= min(max(fewest, least), counts[-1])]
+    return [count for count in counts if count >= max(fewest, least)]
 
 
 def check_labels(name: str, labels: Any, n_rows: int) -> Integers:
@@ -70,21 +75,6 @@ def check_labels(name: str, labels: Any, n_rows: int) -> Integers:
             "or -1 where there is none. Encode other labels with LabelEncoder first."
         )
     return values.astype(np.intp)
-
-
-def check_n_clusters(n_clusters: Any, counts: list[int], has_labels: bool) -> None:
-    """Refuse a number of clusters that the components cannot be grouped into."""
-    if n_clusters is None:
-        return
-    if has_labels:
-        raise ValueError(
-            "known_labels number the components, so they cannot go with n_clusters."
-        )
-    if not is_auto(n_clusters) and n_clusters > counts[-1]:
-        raise ValueError(
-            f"n_clusters={n_clusters} needs at least as many components, but n_components "
-            f'allows {counts[-1]}. Use n_components="auto".'
-        )
 
 
 def _logliks(component: JointDistribution, data: Dataset) -> Floats:

@@ -42,7 +42,8 @@ class Encoding:
     @classmethod
     def of(cls, columns: Sequence[ColumnModel], fewest_joined: float) -> Encoding:
         """Make the ordered columns latent that have at least this many categories."""
-        latent, categorical = [], []
+        latent: list[int] = []
+        categorical: list[int] = []
         for j, column in enumerate(columns):
             if column.kind == "constant":
                 continue

@@ -23,6 +23,7 @@ from skcopula.cluster.mixture import _arguments as arguments
 from skcopula.cluster.mixture._learning import describe_draws, learn
 from skcopula.cluster.mixture._model import MixtureModel
 from skcopula.cluster.mixture._online import OnlineMixin
+from skcopula.cluster.mixture._options import CLUSTERING, MixtureOptions
 from skcopula.cluster.mixture._profile import Description, profile
 from skcopula.cluster.mixture._rows import UNKNOWN, entropy, normalise
 from skcopula.cluster.mixture._summary import summarise
@@ -51,7 +52,7 @@ class CopulaMixture(
         Group the components into this many clusters, so that a skewed or curved cluster
         may have several. "auto" separates only those with a valley or little overlap
         between them, and gives 1 if there are no groups. By default, each component is
-        a cluster.
+        a cluster. A smaller ``n_components`` is raised to this number.
     copula : "auto", copula or list of copulas, default="auto"
         The copula of every component, or the candidates from which each component
         takes the best by BIC. "auto" considers independence, Gaussian and Student
@@ -236,8 +237,11 @@ class CopulaMixture(
         known = arguments.check_labels("known_labels", known_labels, len(data.weights))
         return self._fit_table(data, known)
 
-    def _fit_table(self, data: Dataset, known: Integers) -> CopulaMixture:
-        fit, index = learn(self, data, known, self.init, self.random_state)
+    def _fit_table(
+        self, data: Dataset, known: Integers, options: MixtureOptions = CLUSTERING
+    ) -> CopulaMixture:
+        """Fit to a table that was read with its types."""
+        fit, index = learn(self, data, known, self.init, self.random_state, options)
         kept, self._stream = data.weights > 0, None
         self.labels_, self.outliers_ = known, np.zeros(len(known), dtype=bool)
         self.labels_[kept] = self._by_cluster(fit.posterior).argmax(axis=0)[index]
@@ -288,7 +292,7 @@ class CopulaMixture(
     @staticmethod
     def _by_blocks(cells: Intervals, function: Callable[[Intervals, int], Any]) -> Any:
         """Apply a function of rows and the number of the first, to blocks of floats."""
-        result = np.empty(0)
+        result: Any = None
         for rows in row_blocks(len(cells), 1, max(2**16 // cells.shape[1], 2048)):
             part = function(cells[rows].copy(), rows.start)
             if rows.start == 0:
@@ -300,9 +304,9 @@ class CopulaMixture(
         """Return the likeliest cluster of each row, and whether it is an outlier."""
         model = self._model()
 
-        def of_block(block: Intervals, _: int) -> Integers:
+        def of_block(block: Intervals, first: int) -> Integers:
             log_joint, _, stray = model.assess(block)
-            shares = normalise(np.maximum(log_joint, -1e300))[0]
+            shares = normalise(np.maximum(log_joint, -1e300), first)[0]
             return np.c_[self._by_cluster(shares).argmax(axis=0), stray > 0.5]
 
         labels, is_outlier = self._by_blocks(cells, of_block).T

@@ -16,6 +16,7 @@ from skcopula.cluster.mixture._columns import ColumnModel
 from skcopula.cluster.mixture._components import FreeComponent
 from skcopula.cluster.mixture._free_em import FreeEM, FreeState
 from skcopula.cluster.mixture._model import Component, Fit
+from skcopula.cluster.mixture._options import MixtureOptions
 from skcopula.cluster.mixture._pooled import Transform
 from skcopula.cluster.mixture._pooled_fit import PooledFitting, Start, has_strays
 from skcopula.cluster.mixture._rounding import is_coarse
@@ -51,12 +52,13 @@ class Fitting:
     max_iter: int
     tol: float
     n_jobs: int | None
+    options: MixtureOptions
     # Whether several numbers of components are compared, which must be treated alike.
     compares_counts: bool = False
 
     @cached_property
     def _pooled(self) -> PooledFitting:
-        return PooledFitting(self.samples, self.columns, self.n_jobs)
+        return PooledFitting(self.samples, self.columns, self.n_jobs, self.options)
 
     def _free_em(self, rows: Rows, has_background: bool) -> FreeEM:
         rows = rows if has_background else replace(rows, log_background=None)
@@ -169,7 +171,7 @@ class Fitting:
         weights, dim = em.rows.weights, len(em.ordered)
         is_complete, sizes = em.cells.exact_cells.all(axis=1), groups @ weights
         if (
-            not dim
+            not (dim and self.options.selects_families)
             or any(self.columns[j].baseline for j in em.ordered)
             or weights @ is_complete < MOSTLY_COMPLETE * weights.sum()
             or sizes.max() < 150 + 10 * dim
@@ -213,6 +215,7 @@ class Fitting:
         if not (
             self.shared_margins == "auto"
             and self.candidates.is_automatic
+            and self.options.selects_families
             and isinstance(self.init, str)
             and self.init == "auto"
             and rows.known.min() == UNKNOWN

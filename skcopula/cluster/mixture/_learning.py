@@ -28,6 +28,7 @@ from skcopula.cluster.mixture import _arguments as arguments
 from skcopula.cluster.mixture._fitting import Fitting
 from skcopula.cluster.mixture._merging import merge_components
 from skcopula.cluster.mixture._model import Component, Fit
+from skcopula.cluster.mixture._options import CLUSTERING, MixtureOptions
 from skcopula.cluster.mixture._profile import Description
 from skcopula.cluster.mixture._rows import UNKNOWN, Samples, normalise, one_hot
 from skcopula.cluster.mixture._summary import warnings_about
@@ -62,6 +63,7 @@ def _fitting(
         check_integer("max_iter", mixture.max_iter, 1),
         check_real("tol", mixture.tol, 0, np.inf),
         mixture.n_jobs,
+        table.options,
         len(counts) > 1,
     )
 
@@ -100,13 +102,18 @@ def _compare_counts(
 
 
 def _search(
-    mixture: Any, data: Dataset, known: Integers, init: Any, rng: np.random.Generator
+    mixture: Any,
+    data: Dataset,
+    known: Integers,
+    init: Any,
+    rng: np.random.Generator,
+    options: MixtureOptions = CLUSTERING,
 ) -> tuple[TrainingTable, Fitting, Fit]:
     check_option("criterion", mixture.criterion, ("bic", "icl"))
     check_square_fits("CopulaMixture", data.schema.n_columns)
     kept = data.without_zero_weights()
     table = TrainingTable.of(
-        mixture, data.schema, kept.cells, kept.weights, known[data.weights > 0]
+        mixture, data.schema, kept.cells, kept.weights, known[data.weights > 0], options
     )
     counts = arguments.component_counts(
         mixture.n_components,
@@ -114,7 +121,10 @@ def _search(
         len(table.rows),
         max(known.max() + 1, 1),
     )
-    arguments.check_n_clusters(mixture.n_clusters, counts, known.max() != UNKNOWN)
+    if mixture.n_clusters is not None and known.max() != UNKNOWN:
+        raise ValueError(
+            "known_labels number the components, so they cannot go with n_clusters."
+        )
     weights_init = mixture.weights_init if init is mixture.init else None
     first = arguments.first_responsibilities(
         init, weights_init, counts, data, table.rows, table.index
@@ -128,7 +138,7 @@ def _search(
         schema = as_continuous(data.schema)
         if not is_auto(mixture.column_types) or schema == data.schema:
             raise
-        return _search(mixture, replace(data, schema=schema), known, init, rng)
+        return _search(mixture, replace(data, schema=schema), known, init, rng, options)
     warn_convergence(warnings_about(fit, fitting.candidates, table.rows))
     return table, fitting, fit
 
@@ -180,11 +190,16 @@ def _record(mixture: Any, table: TrainingTable, fit: Fit, clusters: Integers) ->
 
 
 def learn(
-    mixture: Any, data: Dataset, known: Integers, init: Any, random_state: Seed
+    mixture: Any,
+    data: Dataset,
+    known: Integers,
+    init: Any,
+    random_state: Seed,
+    options: MixtureOptions = CLUSTERING,
 ) -> tuple[Fit, Integers]:
     """Fit a mixture; also return where in the fit each row of positive weight is."""
     table, fitting, fit = _search(
-        mixture, data, known, init, check_generator(random_state)
+        mixture, data, known, init, check_generator(random_state), options
     )
     _record(mixture, table, fit, _clusters(mixture, fitting, fit))
     return fit, table.index

@@ -152,7 +152,10 @@ class OnlineMixin:
                 weights = data.weights
             else:
                 counts = np.atleast_1d(self.n_components)
-                if counts.dtype.kind in "iu" and self.n_components_ not in counts:
+                is_raised = self.n_components_ == self.n_clusters
+                if counts.dtype.kind in "iu" and not (
+                    is_raised or self.n_components_ in counts
+                ):
                     raise ValueError(
                         f"n_components is {self.n_components}, but the mixture has "
                         f"{self.n_components_}. Call fit, or start again with a clone."

@@ -113,7 +113,8 @@ def take_runs(batch: Batch, index: Any) -> Batch:
     if is_dataclass(item):
         parts = (take_runs(getattr(item, f.name), index) for f in fields(item))
         return type(batch)(*parts)
-    return item if item is None else item[index]
+    taken: Any = item if item is None else item[index]
+    return taken
 
 
 def join_runs(batches: Sequence[Batch]) -> Batch:

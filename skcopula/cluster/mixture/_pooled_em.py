@@ -143,7 +143,12 @@ class PooledEM:
         """Run EM on the exact likelihood, with the prior and the set of shapes held."""
         exact = replace(self, rows=replace(self.rows, is_exact=True))
         cells, free = self.rows.cells, state.transform.shapes[0] != 0
-        free &= reshape and (cells.is_exact or not cells.interval_cells.any())
+        has_intervals = not cells.is_exact and cells.interval_cells.any()
+        free &= reshape and not has_intervals
+        if has_intervals:
+            state = replace(
+                state, transform=Transform.of(exact.rows, state.transform.shapes)
+            )
 
         def step(current: PooledState) -> PooledState:
             is_first = current.loglik is None

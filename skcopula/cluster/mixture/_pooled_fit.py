@@ -13,6 +13,7 @@ from skcopula._utils.typing import Floats
 from skcopula.cluster.mixture._columns import ColumnModel
 from skcopula.cluster.mixture._encoding import Encoding
 from skcopula.cluster.mixture._model import Fit
+from skcopula.cluster.mixture._options import MixtureOptions
 from skcopula.cluster.mixture._pooled import PooledState, take_runs
 from skcopula.cluster.mixture._pooled_em import PooledEM
 from skcopula.cluster.mixture._priors import FINAL, SEARCH
@@ -20,11 +21,6 @@ from skcopula.cluster.mixture._rows import UNKNOWN, Rows, Samples
 from skcopula.cluster.mixture._search import Search
 from skcopula.cluster.mixture._shapes import whole_column_shapes
 
-# Discrete columns join the copulas if that gains this many nats for each of their cells.
-# Weaker dependence is what tells their clusters apart, and must not be explained away.
-_JOINING_GAIN = 0.05
-# Binary columns join only if no row can move.
-_FEWEST_JOINED_CATEGORIES = 3
 _FINALISTS = 3
 
 
@@ -87,6 +83,7 @@ class PooledFitting:
     samples: Samples
     columns: Sequence[ColumnModel]
     n_jobs: int | None
+    options: MixtureOptions
     _steps: dict[tuple[int, float], PooledEM] = field(default_factory=dict)
     # The last optimum with and without joined columns, from which the next count grows.
     _last: dict[bool, PooledState] = field(default_factory=dict)
@@ -130,12 +127,14 @@ class PooledFitting:
     ) -> Start:
         """Return the model of groups of the medium sample; ``is_fixed`` if no row can move."""
         rows = self.samples.medium
-        em = self.steps(rows, 2 if is_fixed else _FEWEST_JOINED_CATEGORIES)
+        em = self.steps(rows, 2 if is_fixed else self.options.fewest_joined_categories)
         n_joined = em.rows.encoding.is_joined.sum() * (len(em.rows.y) > 1)
         if n_joined and is_joined is not False:
             joined = self._from_groups(em, groups)
             gain = joined.state.objective[0] - self._independent_objective(joined)
-            if is_joined or gain > (0 if is_fixed else _JOINING_GAIN * n_joined):
+            if is_joined or gain > (
+                0 if is_fixed else self.options.joining_gain * n_joined
+            ):
                 return joined
         return self._from_groups(self.steps(rows), groups)
 
@@ -161,16 +160,25 @@ class PooledFitting:
         small, medium = self.samples.small, self.samples.medium
         search, fewest = self.search(n_components, rng, small), np.inf
         state = self._optima(search, init, n_runs)
-        em = self.steps(small, _FEWEST_JOINED_CATEGORIES)
+        em = self.steps(small, self.options.fewest_joined_categories)
         if (n_joined := em.rows.encoding.is_joined.sum()) and len(em.rows.y) > 1:
             groups = state.responsibilities[:1]
             alike = self._from_groups(em, groups[0])
             baseline = self._independent_objective(alike)
             # Dependence that is strong in other groups also shows a little in these.
-            if alike.state.objective[0] - baseline > _JOINING_GAIN * n_joined / 4:
+            if (
+                alike.state.objective[0] - baseline
+                > self.options.joining_gain * n_joined / 4
+            ):
                 joined = self._optima(replace(search, em=em), init, n_runs, groups)
-                if joined.objective[0] - baseline > _JOINING_GAIN * n_joined:
-                    state, fewest = joined, _FEWEST_JOINED_CATEGORIES
+                own = self._independent_objective(Start(em, take_runs(joined, [0])))
+                if (
+                    joined.objective[0] - max(baseline, own)
+                    > self.options.joining_gain * n_joined
+                ):
+                    state, fewest = joined, self.options.fewest_joined_categories
+        if init == "auto" and fewest == np.inf and (clump := search.tight_clump(state)):
+            return [Start(replace(search.em, settings=FINAL), clump).on(medium)]
         search = replace(search, em=self.steps(medium, fewest))
         if medium is not small:  # more rows rank the best optima more surely
             state = take_runs(state, slice(max(n_runs, _FINALISTS)))

@@ -44,7 +44,7 @@ class Description:
             if len(x):
                 describe = _commonest if schema.categories_of(j) else _quartiles
                 quartiles[:, j] = np.where(
-                    own.any(axis=1)[:, None], describe(x, own), np.nan
+                    own.any(axis=1, keepdims=True), describe(x, own), np.nan
                 )
         alone, together = information(schema, cells, members)
         gains = alone + (together - alone - alone[:, None]).max(axis=1, initial=0.0) / 2

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy import special
 
 from skcopula._numerics.blocks import row_blocks
+from skcopula._numerics.criteria import bic_penalty
 from skcopula._utils.parallel import run_tasks
 from skcopula._utils.typing import Floats, Integers
 from skcopula.cluster.mixture import _starts as starts
@@ -19,6 +20,7 @@ from skcopula.cluster.mixture._pooled import (
     take_runs,
 )
 from skcopula.cluster.mixture._pooled_em import PooledEM, conditional
+from skcopula.cluster.mixture._priors import FINAL
 from skcopula.cluster.mixture._rows import UNKNOWN
 from skcopula.cluster.mixture._shapes import whole_column_shapes
 from skcopula.cluster.mixture._split_merge import split_and_merge
@@ -44,12 +46,19 @@ class Search:
     rng: np.random.Generator
     n_jobs: int | None
 
+    def overlap(self, state: PooledState) -> Floats:
+        """Return the entropy of each run's assignment, over that of its weights.
+
+        Unlike the entropy itself, this does not fall if almost all rows are put together.
+        """
+        rows, shares = self.em.rows, conditional(state.responsibilities)
+        entropy = special.entr(shares).sum(axis=1) @ rows.weights / rows.total
+        most = special.entr(shares @ rows.weights / rows.total).sum(axis=1)
+        return np.minimum(entropy / (most + 1e-300), _HEAVY_OVERLAP)
+
     def criterion(self, state: PooledState) -> Floats:
-        """Return the objective less the entropy of the assignment, as in ICL."""
-        rows = self.em.rows
-        entropy = special.entr(conditional(state.responsibilities)).sum(axis=1)
-        most = _HEAVY_OVERLAP * np.log(self.n_components)
-        value = state.objective - np.minimum(entropy @ rows.weights / rows.total, most)
+        """Return the objective less a charge for overlap, as in ICL."""
+        value = state.objective - self.overlap(state) * np.log(self.n_components)
         return value - 1e6 * (state.moments.sizes.min(axis=1) < _FEWEST_ROWS)
 
     def best(self, state: PooledState, n_runs: int) -> PooledState:
@@ -108,10 +117,8 @@ class Search:
             labels.append(
                 starts.by_dependence(seen[0], seen[-1], rows.weights, count, rng)
             )
-        if method == "auto":
-            labels.append(starts.with_densest(seen[0], rows.weights, count, rng))
-            if rows.known.max() != UNKNOWN:
-                labels.append(rows.known[None])
+        if method == "auto" and rows.known.max() != UNKNOWN:
+            labels.append(rows.known[None])
         return starts.to_responsibilities(np.vstack(labels), rows, count)
 
     def optima(self, n_runs: int, more: Floats | None = None) -> PooledState:
@@ -162,3 +169,28 @@ class Search:
         shapes = np.zeros((1, 2, len(self.em.rows.y)))
         groups = self.partitions(method, shapes, n_runs) if more is None else more
         return self.best(self.continued(self.short_runs(groups, shapes), _LONG), n_runs)
+
+    def tight_clump(self, state: PooledState) -> PooledState | None:
+        """Return a fit with a tight clump, if that beats a first run without clear groups.
+
+        The penalties of the search allow no component that narrow, so they are weakened.
+        """
+        rows, em = self.em.rows, replace(self.em, settings=FINAL)
+        if self.overlap(state)[0] < _HEAVY_OVERLAP or rows.known.max() != UNKNOWN:
+            return None
+        view = starts.views(rows, rows.y, rows.weights)[0]
+        labels = starts.with_densest(view, rows.weights, self.n_components, self.rng)
+        groups = starts.to_responsibilities(labels, rows, self.n_components)
+        clump = em.advance(
+            em.start(groups, 0 * state.transform.shapes[:1]), _LONG, False
+        )
+        rival = take_runs(state, [0])
+        rival = em.update(rival.moments, rival.transform)
+        lead = (clump.objective - rival.objective)[0] * rows.total
+        is_tight = clump.moments.sizes.min() > starts.NEIGHBOURS / 2
+        is_clearer = self.overlap(clump)[0] < _HEAVY_OVERLAP or lead > 0.02 * rows.total
+        return (
+            clump
+            if is_tight and is_clearer and lead > 3 * bic_penalty(rows.weights)
+            else None
+        )

@@ -13,7 +13,7 @@ from skcopula.cluster.mixture._rows import UNKNOWN, one_hot
 # The principal axes are divided by these powers of their variances.
 _WHITENING = (0.0, 0.25, 0.5)
 _MOST_INDICATORS = 20
-_NEIGHBOURS = 15
+NEIGHBOURS = 15
 
 
 def _category_features(rows: Encoded) -> list[Floats]:
@@ -122,7 +122,7 @@ def with_densest(
     """
     labels = k_means(view, weights, n_clusters - 1, 1, rng)
     size, tried = (
-        min(_NEIGHBOURS, len(view) // n_clusters),
+        min(NEIGHBOURS, len(view) // n_clusters),
         view[:: 1 + len(view) // 200],
     )
     distances = (

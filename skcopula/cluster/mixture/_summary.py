@@ -86,7 +86,7 @@ def warnings_about(fit: Fit, candidates: Candidates, rows: Rows) -> Iterator[str
             )
         collapsed, weights = [], fit.posterior[index] * rows.weights
         for j, column, family in zip(
-            np.flatnonzero(table.ordered),
+            np.flatnonzero(table.ordered).tolist(),
             candidates.columns,
             candidates.families,
             strict=True,

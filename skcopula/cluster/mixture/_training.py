@@ -20,6 +20,7 @@ from skcopula.cluster.mixture._columns import (
     model_columns,
 )
 from skcopula.cluster.mixture._model import Component, Fit
+from skcopula.cluster.mixture._options import CLUSTERING, MixtureOptions
 from skcopula.cluster.mixture._outliers import Contamination, Fences, background_loglik
 from skcopula.cluster.mixture._rows import Rows
 from skcopula.joint._fitting import require_likelihood, unfitted_copy
@@ -27,7 +28,7 @@ from skcopula.margins import _specification as specification
 from skcopula.margins._bounded import keep_within
 from skcopula.margins._by_type import family_by_type, with_named_margins
 from skcopula.margins._censored import limits_of
-from skcopula.margins._margin import MarginFamily
+from skcopula.margins._margin import Margin, MarginFamily
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class TrainingTable:
     fences: Fences
     # Each row's log-density of its wrong cells, which is zero if it has none.
     wrong_loglik: Floats
+    options: MixtureOptions
 
     @classmethod
     def of(
@@ -53,6 +55,7 @@ class TrainingTable:
         cells: Intervals,
         weights: Floats,
         known: Integers,
+        options: MixtureOptions = CLUSTERING,
     ) -> TrainingTable:
         """Read rows of positive weight as a mixture's settings ask."""
         wanted = specification.spread_over_columns(
@@ -62,7 +65,7 @@ class TrainingTable:
         check_variation(cells, schema.labels, "It is left out of the model.")
         rows, index = Rows.merge(cells, weights, known)
         is_shared = not is_auto(mixture.shared_margins) and mixture.shared_margins
-        is_robust = all(map(is_auto, wanted)) and not is_shared
+        is_robust = options.is_robust and all(map(is_auto, wanted)) and not is_shared
         screened = (
             np.array([not labels for labels in schema.categories or []]) & is_robust
         )
@@ -77,7 +80,7 @@ class TrainingTable:
         if is_robust:
             margins = [column.background for column in columns]
             rows = replace(rows, log_background=background_loglik(margins, cells))
-        return cls(schema, rows, index, columns, wanted, fences, wrong_loglik)
+        return cls(schema, rows, index, columns, wanted, fences, wrong_loglik, options)
 
     def _family(self, j: int, is_shared: bool) -> MarginFamily:
         column, wanted, cells = self.columns[j], self.wanted[j], self.rows.cells[:, j]
@@ -138,7 +141,8 @@ class TrainingTable:
             ends = {"minimum": regular.min(), "maximum": regular.max()}
             low, high = bounds = replace(column.description, **ends).support
             inside = x[(low <= x) & (x <= high)]
-            edges, done = (float(inside.min()), float(inside.max())), {}
+            edges = float(inside.min()), float(inside.max())
+            done: dict[int, Margin] = {}
             for margins in tables:  # shared margins stay one object
                 key = id(margins[j])
                 margins[j] = done.setdefault(
