@@ -48,6 +48,10 @@ def _fitting(
     rng: np.random.Generator,
 ) -> Fitting:
     check_option("shared_margins", mixture.shared_margins, (True, False, "auto"))
+    options = table.options
+    if mixture.n_clusters is not None and len(counts) > 1:
+        # More components then do the work of richer families, in far less time.
+        options = replace(options, selects_families=False)
     sharing = (
         "auto" if is_auto(mixture.shared_margins) else bool(mixture.shared_margins)
     )
@@ -63,7 +67,7 @@ def _fitting(
         check_integer("max_iter", mixture.max_iter, 1),
         check_real("tol", mixture.tol, 0, np.inf),
         mixture.n_jobs,
-        table.options,
+        options,
         len(counts) > 1,
     )
 

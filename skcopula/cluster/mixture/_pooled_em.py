@@ -30,7 +30,7 @@ from skcopula.cluster.mixture._priors import Regularization, choose_prior, maxim
 from skcopula.cluster.mixture._shapes import gradient_and_information, propose_shapes
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.elliptical._gaussian import GaussianCopula, GaussianLaw
-from skcopula.margins._johnson_fit import prune_shapes
+from skcopula.margins._johnson_fit import prune_shapes, shape_penalty
 
 # A cycle of three iterations has converged if it gains less than this, in nats a row.
 _TOLERANCE = 3e-4
@@ -156,6 +156,21 @@ class PooledEM:
 
         return run_em(step, state, max_iter, tol)
 
+    def _count_parameters(self, state: PooledState) -> float:
+        """Return the effective number of parameters in the components of one run.
+
+        Their deviations from the common covariance and shares count as many as BIC would
+        charge their penalty for. So BIC compares fits by the objective that they climbed.
+        """
+        parameters, shapes = take_runs(state.parameters, 0), state.transform.shapes[0]
+        dim, columns = shapes.shape[1], self.rows.encoding.columns
+        n_common = dim if parameters.prior.is_diagonal else dim * (dim + 1) / 2
+        of_deviations = parameters.penalty - shape_penalty(shapes) - n_common
+        n_common += np.count_nonzero(shapes) + sum(c.n_parameters for c in columns)
+        price = max(bic_penalty(self.rows.weights), 1.0)
+        n_deviations = max(of_deviations, 0.0) / price * (len(parameters.weights) > 1)
+        return float(parameters.means.size + n_common + n_deviations)
+
     def components(self, state: PooledState) -> list[Component]:
         """Return the components of one run, with their effective numbers of parameters."""
         encoding, parameters = self.rows.encoding, take_runs(state.parameters, 0)
@@ -166,13 +181,7 @@ class PooledEM:
         )
         sizes, dim = state.moments.sizes[0], len(encoding.latent)
         shrinkage = prior.covariance_rows / (prior.covariance_rows + sizes)
-        n_own = dim * (dim + 1) / 2
-        n_common = np.count_nonzero(shapes) + sum(c.n_parameters for c in columns)
-        counts = dim + (1 - shrinkage) * n_own + n_common / len(sizes)
-        counts += shrinkage * (dim if prior.is_diagonal else n_own) / len(sizes)
-        own_shares = sizes[:, None] / (sizes[:, None] + prior.category_rows)
-        n_free = np.bincount(encoding.owners) - 1.0
-        counts += own_shares @ n_free * (1 - 1 / len(sizes))
+        count = self._count_parameters(state) / len(sizes)
 
         components = []
         for k, covariance in enumerate(parameters.covariances):
@@ -194,7 +203,7 @@ class PooledEM:
             corr = np.eye(len(ordered))
             corr[np.ix_(places, places)] = normalise_products(covariance)
             copula = _copula(corr, float(shrinkage[k]), dim, sizes[k])
-            components.append(Component.of(margins, copula, float(counts[k])))
+            components.append(Component.of(margins, copula, count))
         return components
 
 
