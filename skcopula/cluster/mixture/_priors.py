@@ -14,9 +14,8 @@ from skcopula.cluster.mixture._encoding import Encoded
 from skcopula.cluster.mixture._pooled import Moments, Parameters, Prior
 from skcopula.margins._johnson_fit import shape_penalty
 
-# The weights of the priors, in rows, among which the objective chooses.
+# The weights of the common covariance, in rows, among which the objective chooses.
 _COVARIANCE_ROWS = 2.0 ** np.r_[-2:14, 16, 20]
-_CATEGORY_ROWS = 2.0 ** np.r_[0:8, 9, 17]
 _LEAST_BACKGROUND = 1e-4
 
 
@@ -33,6 +32,8 @@ class Regularization:
     # This share of the rows is added to the size of every component.
     size: float
     most_background: float
+    # The weights that each categorical column's overall shares may have, in rows.
+    category_rows: tuple[float, ...]
 
     def background_weight(self, rows: Encoded, sizes: Floats) -> Floats:
         """Return the share of the rows that the components do not hold, within limits."""
@@ -41,8 +42,8 @@ class Regularization:
         return limited * (rows.log_background is not None)
 
 
-SEARCH = Regularization(0.002, covariance_rows=5, size=0.02, most_background=0.01)
-FINAL = Regularization(None, covariance_rows=0, size=0.0, most_background=0.1)
+SEARCH = Regularization(0.002, covariance_rows=5, size=0.02, most_background=0.01, category_rows=(1.0,))
+FINAL = Regularization(None, covariance_rows=0, size=0.0, most_background=0.1, category_rows=(1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 512.0, 1e5))
 
 
 def _pool(moments: Moments) -> Floats:
@@ -104,11 +105,12 @@ def choose_prior(rows: Encoded, moments: Moments, settings: Regularization) -> P
 
     category_rows = np.zeros((len(sizes), 0))
     if encoding.categorical:
-        options = np.outer(_CATEGORY_ROWS, np.ones(len(encoding.categorical)))
+        choices = np.array(settings.category_rows)
+        options = np.outer(choices, np.ones(len(encoding.categorical)))
         counts = moments.counts[:, None]
         logs, penalties = category_fit(rows, counts, options)
         gains = encoding.by_column((counts * logs).sum(axis=2)) - penalties
-        category_rows = _CATEGORY_ROWS[gains.argmax(axis=1)]
+        category_rows = choices[gains.argmax(axis=1)]
     return Prior(grid[position], kind == 0, category_rows, ridge)
 
 
