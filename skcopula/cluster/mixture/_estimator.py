@@ -87,7 +87,7 @@ class CopulaMixture(
         Most EM iterations, not counting those spent on the start and on choices.
     tol : float, default=1e-4
         EM stops when an iteration raises the mean log-likelihood, or the objective, by
-        less.
+        less. It is multiplied by a row's mean number of correlated discrete cells.
     n_jobs : int, optional
         Number of starts run at once, through joblib. It does not change the result.
     random_state : int, RandomState or Generator, optional

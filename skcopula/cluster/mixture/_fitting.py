@@ -21,7 +21,6 @@ from skcopula.cluster.mixture._pooled import Transform
 from skcopula.cluster.mixture._pooled_fit import PooledFitting, Start, has_strays
 from skcopula.cluster.mixture._rounding import is_coarse
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, Samples, entropy, one_hot
-from skcopula.cluster.mixture._screening import Opening
 from skcopula.cluster.mixture._selection import MOSTLY_COMPLETE
 from skcopula.cluster.mixture._shapes import whole_column_shapes
 from skcopula.cluster.mixture._starts import views
@@ -36,6 +35,7 @@ _OVERLAP = 0.1
 _SMALL_GAIN = 0.6
 # Below this many rows a cluster, overlapping clusters do not reveal their copulas.
 _TELLING_ROWS = 500
+_MOST_RESTARTS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,18 +188,25 @@ class Fitting:
         if None not in incumbents:
             return None
 
-        def opened(opening: Opening) -> Outcome:
+        def selected(start: Floats, prefers_archimedean: bool) -> Outcome:
             return self._finish(
-                em, em.select(self.candidates, groups, incumbents, opening)
+                em, em.select(self.candidates, start, incumbents, prefers_archimedean)
             )
 
-        first = opened(None)
-        # Where clusters overlap, a wrong copula draws the rows that confirm it.
-        overlap = entropy(first[1].posterior, weights) / weights.sum()
-        is_near = self._bic(first) < pooled.criterion("bic", weights)
-        if not (is_near and overlap > _OVERLAP and self._has_telling_rows(pooled)):
-            return first
-        return min(first, opened("student"), opened("archimedean"), key=self._bic)
+        best = selected(groups, False)
+        overlap = entropy(best[1].posterior, weights) / weights.sum()
+        is_better = self._bic(best) < pooled.criterion("bic", weights)
+        if not (is_better and overlap > _OVERLAP and self._has_telling_rows(pooled)):
+            return best
+        # Where clusters overlap, a wrong copula draws the rows that confirm it. So the
+        # Archimedean ones are tried from the best groups, for as long as that gains clearly.
+        for _ in range(_MOST_RESTARTS):
+            assert isinstance(best[0], FreeState)
+            before, start = self._bic(best), best[0].responsibilities
+            best = min(best, selected(start, True), key=self._bic)
+            if self._bic(best) > before - 2 * np.log(weights.sum()):
+                break
+        return best
 
     def _has_telling_rows(self, fit: Fit) -> bool:
         return self.samples.medium.weights.sum() >= _TELLING_ROWS * len(fit.components)

@@ -26,7 +26,6 @@ from skcopula.cluster.mixture._model import Component, Fit
 from skcopula.cluster.mixture._normal import NormalMixture
 from skcopula.cluster.mixture._priors import FINAL, category_fit
 from skcopula.cluster.mixture._rows import Rows, normalise, restrict
-from skcopula.cluster.mixture._screening import Opening
 from skcopula.cluster.mixture._selection import select_component
 
 # A component with fewer rows than this has nothing to estimate a spread from.
@@ -188,7 +187,7 @@ class FreeEM:
         candidates: Candidates,
         responsibilities: Floats,
         incumbents: Sequence[FreeComponent | None],
-        opening: Opening = None,
+        prefers_archimedean: bool = False,
     ) -> FreeState:
         """Alternate the choice of families with short runs, until the choice settles.
 
@@ -210,7 +209,7 @@ class FreeEM:
                     )
                     with silence():
                         own = select_component(
-                            candidates, *members, price, own, opening
+                            candidates, *members, price, own, prefers_archimedean
                         )
                     earlier[:] = shares
                 components.append(own)
@@ -225,8 +224,8 @@ class FreeEM:
                     state, _ITERATIONS_PER_ROUND, max(self.tol, 3e-4)
                 ).state
             responsibilities, incumbents = state.responsibilities, state.components
-            if opening is not None:  # it only opens; now every component chooses freely
-                opening, chosen_for[:] = None, np.inf
+            if prefers_archimedean:  # only at first; now every component chooses freely
+                prefers_archimedean, chosen_for[:] = False, np.inf
         return state
 
     def result(self, run: Run[FreeState]) -> Fit:

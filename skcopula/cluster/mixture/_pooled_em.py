@@ -135,7 +135,15 @@ class PooledEM:
         information = gradient_and_information(self.rows, state)[1][0]
         price = bic_penalty(self.rows.weights)
         shapes, _ = prune_shapes(state.transform.shapes[0], information, price)
-        return held(Transform.of(self.rows, shapes[None]))
+        # The curvature is only approximate, so the objective confirms that any are needed.
+        options = [shapes, 0 * shapes] if shapes.any() else [shapes]
+        return max(
+            (held(Transform.of(self.rows, option[None])) for option in options),
+            key=lambda s: (
+                s.objective[0] * self.rows.total
+                - price * np.count_nonzero(s.transform.shapes)
+            ),
+        )
 
     def finish(
         self, state: PooledState, max_iter: int, tol: float, reshape: bool
@@ -146,6 +154,11 @@ class PooledEM:
         has_intervals = not cells.is_exact and cells.interval_cells.any()
         free &= reshape and not has_intervals
         if has_intervals:
+            # The mean of a column that is constant in a cluster creeps outward for ever.
+            tol *= max(
+                cells.interval_cells.sum(axis=0) @ self.rows.weights / self.rows.total,
+                1,
+            )
             state = replace(
                 state, transform=Transform.of(exact.rows, state.transform.shapes)
             )
@@ -163,13 +176,20 @@ class PooledEM:
         charge their penalty for. So BIC compares fits by the objective that they climbed.
         """
         parameters, shapes = take_runs(state.parameters, 0), state.transform.shapes[0]
-        dim, columns = shapes.shape[1], self.rows.encoding.columns
-        n_common = dim if parameters.prior.is_diagonal else dim * (dim + 1) / 2
+        dim, encoding = shapes.shape[1], self.rows.encoding
+        n_own, n_components = dim * (dim + 1) / 2, len(parameters.weights)
+        n_common = dim if parameters.prior.is_diagonal else n_own
         of_deviations = parameters.penalty - shape_penalty(shapes) - n_common
-        n_common += np.count_nonzero(shapes) + sum(c.n_parameters for c in columns)
-        price = max(bic_penalty(self.rows.weights), 1.0)
-        n_deviations = max(of_deviations, 0.0) / price * (len(parameters.weights) > 1)
-        return float(parameters.means.size + n_common + n_deviations)
+        n_deviations = max(of_deviations, 0.0) / max(
+            bic_penalty(self.rows.weights), 1.0
+        )
+        n_categories = len(encoding.shares) - len(encoding.categorical)
+        unpooled = n_components * n_own + (n_components - 1) * n_categories
+        n_shared = np.count_nonzero(shapes) + sum(
+            c.n_parameters for c in encoding.columns
+        )
+        n_pooled = min(n_common + n_deviations * (n_components > 1), unpooled)
+        return float(parameters.means.size + n_shared + n_pooled)
 
     def components(self, state: PooledState) -> list[Component]:
         """Return the components of one run, with their effective numbers of parameters."""

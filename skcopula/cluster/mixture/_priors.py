@@ -42,8 +42,16 @@ class Regularization:
         return limited * (rows.log_background is not None)
 
 
-SEARCH = Regularization(0.002, covariance_rows=5, size=0.02, most_background=0.01, category_rows=(1.0,))
-FINAL = Regularization(None, covariance_rows=0, size=0.0, most_background=0.1, category_rows=(1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 512.0, 1e5))
+SEARCH = Regularization(
+    0.002, covariance_rows=5, size=0.02, most_background=0.01, category_rows=(1.0,)
+)
+FINAL = Regularization(
+    None,
+    covariance_rows=0,
+    size=0.0,
+    most_background=0.1,
+    category_rows=(1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 512.0, 1e5),
+)
 
 
 def _pool(moments: Moments) -> Floats:

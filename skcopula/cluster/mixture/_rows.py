@@ -12,7 +12,7 @@ from skcopula._numerics.ranks import sort_rows
 from skcopula._utils.typing import Floats, Integers
 
 UNKNOWN = -1
-_SEARCH_ROWS = 2000
+_SEARCH_ROWS, _SELECTION_ROWS = 1200, 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ class Samples:
     def of(cls, rows: Rows, n_components: int, rng: np.random.Generator) -> Samples:
         """Draw the samples. A table that is small enough is its own."""
         size = max(_SEARCH_ROWS, 100 * n_components)
-        positions, weights = rows.subsample(3 * size, rng)
+        positions, weights = rows.subsample(max(_SELECTION_ROWS, 3 * size), rng)
         medium = rows.take(positions, weights)
         return cls(rows, medium, medium.take(*medium.subsample(size, rng)), positions)
 

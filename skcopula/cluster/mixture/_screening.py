@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
@@ -24,8 +23,6 @@ from skcopula.margins._margin import Margin
 
 # Candidates are compared on rough fits; EM refines the winner.
 ROUGH = component_options(1e-5)
-# A kind of copula to take wherever it has a chance, even if another fits better.
-Opening = Literal["student", "archimedean", None]
 
 
 def is_archimedean(fit: JointFit) -> bool:
@@ -51,17 +48,15 @@ class CopulaScreening:
         return fit.log_likelihood - self._price * fit.model.n_parameters
 
     def run(
-        self, copulas: Sequence[BaseCopula] | None, opening: Opening
+        self, copulas: Sequence[BaseCopula] | None, prefers_archimedean: bool
     ) -> list[JointFit]:
         """Return fits of the given copulas, or of the best automatic ones."""
         if copulas is not None or len(self._margins) == 1:
             return [self._fit(copula) for copula in copulas or [IndependenceCopula()]]
         independent, gaussians = self._fit(IndependenceCopula()), self._gaussians()
         gaussian = max(gaussians, key=self._penalized_loglik)
-        if opening == "student":
-            return [self._student(gaussian)]
         archimedeans = self._archimedeans(independent, gaussians[0], gaussian)
-        if opening == "archimedean" and archimedeans:
+        if prefers_archimedean and archimedeans:
             return archimedeans
         students = [self._student(gaussian)] if self._has_joint_tails(gaussian) else []
         return [independent, gaussian, *students, *archimedeans]

@@ -15,7 +15,6 @@ from skcopula.cluster.mixture._rounding import is_too_sharp, rounding_loss
 from skcopula.cluster.mixture._screening import (
     ROUGH,
     CopulaScreening,
-    Opening,
     is_archimedean,
 )
 from skcopula.families._independence import IndependenceCopula
@@ -38,16 +37,16 @@ def select_component(
     weights: Floats,
     price: float,
     incumbent: FreeComponent | None,
-    opening: Opening,
+    prefers_archimedean: bool,
 ) -> FreeComponent:
     """Return the best component for these rows, or the incumbent if that is no worse."""
     is_complete = cells.exact_cells.all(axis=1)
     if candidates.has_atoms or weights @ is_complete < MOSTLY_COMPLETE * weights.sum():
         return incumbent or _on_intervals(candidates, cells, weights, price)
     X = cells.lower if is_complete.all() else cells.lower[is_complete]
-    return Selection(candidates, X, weights[is_complete], price, opening).best(
-        incumbent
-    )
+    return Selection(
+        candidates, X, weights[is_complete], price, prefers_archimedean
+    ).best(incumbent)
 
 
 def _on_intervals(
@@ -81,7 +80,8 @@ class Selection:
     weights: Floats
     # What a parameter must gain, in nats: half the log of the whole table's size.
     price: float
-    opening: Opening = None
+    # Whether to take an Archimedean copula wherever one has a chance.
+    prefers_archimedean: bool = False
 
     def best(self, incumbent: FreeComponent | None) -> FreeComponent:
         """Return the best component, or the incumbent if that is no worse."""
@@ -110,7 +110,7 @@ class Selection:
         fits = []
         for margins in margins_for.complete_sets(self.price):
             screening = CopulaScreening(margins, self.X, self.weights, self.price)
-            fits += screening.run(self.candidates.copulas, self.opening)
+            fits += screening.run(self.candidates.copulas, self.prefers_archimedean)
         best_of_each: dict[str, JointFit] = {}
         for fit in sorted(fits, key=self.penalized_loglik, reverse=True):
             best_of_each.setdefault(_copula_name(fit), fit)
@@ -138,8 +138,8 @@ class Selection:
     ) -> Iterator[JointFit]:
         """Yield fits in which the automatic skewed margins have a free power.
 
-        It matters where a copula ties the columns together in one tail, so beside the
-        winner, the two best Archimedean candidates get it.
+        It matters where a copula ties the columns together in one tail, so the two best
+        Archimedean candidates get it.
         """
         if self.X.shape[1] > _MOST_POWER_COLUMNS:
             return
@@ -152,7 +152,7 @@ class Selection:
         automatic = [
             isinstance(family, JohnsonFamily) for family in self.candidates.families
         ]
-        for fit in [winner, *others[: 2 - is_archimedean(winner)]]:
+        for fit in ([winner, *others] if is_archimedean(winner) else others)[:2]:
             margins = [
                 PowerMargin.near(margin) if may_change else margin
                 for may_change, margin in zip(automatic, fit.model.margins, strict=True)
