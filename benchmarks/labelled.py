@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from common import data_folder
 from sklearn.datasets import load_digits, load_iris, load_wine
+from sklearn.metrics import adjusted_rand_score
 
 # KEEL's measured tables that are in no other group, cut to this many rows.
 KEEL_ROWS = 2000
@@ -15,6 +16,13 @@ KEEL = {
     "phoneme satimage segment sonar spambase texture vehicle vowel",
     "more mixed": "breast contraceptive german led7digit marketing saheart splice titanic",
 }
+SPOILS = (
+    "one cell times 10",
+    "three cells −999",
+    "1% of cells −999",
+    "2% stray rows",
+    "20% of cells missing",
+)
 # Tables of the same subjects stay in the same half.
 _SAME_SUBJECTS = {
     "olive_area": "olive",
@@ -36,6 +44,10 @@ class Labelled:
     def n_classes(self) -> int:
         """The true number of clusters."""
         return int(self.y.max()) + 1
+
+    def index(self, labels: np.ndarray) -> float:
+        """Return the adjusted Rand index of a grouping."""
+        return adjusted_rand_score(self.y[self.y >= 0], labels[self.y >= 0])
 
 
 def _read(group: str) -> Iterator[tuple[str, pd.DataFrame, np.ndarray]]:
@@ -73,3 +85,28 @@ def labelled_tables(group: str) -> list[Labelled]:
         Labelled(name, X, y, halves[_SAME_SUBJECTS.get(name, name)])
         for name, X, y in tables
     ]
+
+
+def spoiled(table: Labelled, kind: str, seed: int) -> tuple[Labelled, np.ndarray]:
+    """Return a table with one of the SPOILS, and the rows that this makes outliers."""
+    rng, X, y = np.random.default_rng(seed), table.X.astype(float), table.y
+    before, (n_rows, n_columns) = X.copy(), X.shape
+    if kind == "one cell times 10":
+        X.iloc[5, 0] *= 10
+    elif kind == "three cells −999":
+        for _ in range(3):
+            X.iloc[rng.integers(n_rows), rng.integers(n_columns)] = -999
+    elif kind == "1% of cells −999":
+        X = X.mask(rng.random(X.shape) < 0.01, -999)
+    elif kind == "20% of cells missing":
+        X = before = X.mask(rng.random(X.shape) < 0.2)
+    else:
+        low, width = X.min().to_numpy(), np.ptp(X.to_numpy(), axis=0)
+        strays = low + width * rng.uniform(-0.5, 1.5, (round(0.02 * n_rows), n_columns))
+        X = pd.concat([X, pd.DataFrame(strays, columns=X.columns)], ignore_index=True)
+        y = np.append(y, np.full(len(strays), -1))
+    is_changed = np.ones(len(X), dtype=bool)
+    is_changed[:n_rows] = (abs(X.to_numpy()[:n_rows] - before.to_numpy()) > 0).any(
+        axis=1
+    )
+    return Labelled(table.name, X, y, table.half), is_changed

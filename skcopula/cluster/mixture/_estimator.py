@@ -91,7 +91,8 @@ class CopulaMixture(
     n_jobs : int, optional
         Number of starts run at once, through joblib. It does not change the result.
     random_state : int, RandomState or Generator, optional
-        Seeds the starts.
+        Seeds the starts. The automatic search has fixed ones too, and a seeded one must
+        beat those clearly, so most seeds give the same clusters.
     verbose : int, default=0
         1 prints progress about once a second, and 2 prints every step.
 

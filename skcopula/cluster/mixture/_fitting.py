@@ -87,6 +87,10 @@ class Fitting:
         places = members @ np.arange(members.shape[1]) / (members.sum(axis=1) + 1e-300)
         return fit.reordered(places.argsort(kind="stable"))
 
+    def joined(self) -> Fitting:
+        """Return the same settings, under which discrete columns join the copulas."""
+        return replace(self, options=replace(self.options, joining_gain=-np.inf))
+
     def view(self, weights: Floats) -> Floats:
         """Return the medium sample as standardised numbers, of shape (n_rows, n_axes)."""
         rows = self._pooled.steps(self.samples.medium).rows

@@ -45,7 +45,6 @@ def _fitting(
     table: TrainingTable,
     counts: list[int],
     init: Any,
-    rng: np.random.Generator,
 ) -> Fitting:
     check_option("shared_margins", mixture.shared_margins, (True, False, "auto"))
     options = table.options
@@ -56,9 +55,7 @@ def _fitting(
         "auto" if is_auto(mixture.shared_margins) else bool(mixture.shared_margins)
     )
     return Fitting(
-        Samples.of(
-            table.rows, counts[-1] if not is_auto(mixture.n_components) else 1, rng
-        ),
+        Samples.of(table.rows, 1 if is_auto(mixture.n_components) else counts[-1]),
         table.columns,
         table.candidates(mixture.copula, sharing is True),
         sharing,
@@ -79,12 +76,26 @@ def _compare_counts(
     weights, best_index = table.rows.weights, 0
     patience = 2 if mixture.n_clusters is None else 3
     results: list[dict[str, Any]] = []
+    last: Fit | None = None
     for position, count in enumerate(
         steps(counts, "number of components", len(counts))
     ):
         fit = table.with_wrong_cells(
             fitting.best_fit(count, np.random.default_rng(seed))
         )
+        # Independent columns must not take over at a count where they only fit worse.
+        if (
+            last
+            and (last.structure, fit.structure) == ("joined", "pooled")
+            and fit.logliks[-1] < last.logliks[-1]
+        ):
+            joined = fitting.joined().best_fit(count, np.random.default_rng(seed))
+            fit = min(
+                fit,
+                table.with_wrong_cells(joined),
+                key=lambda f: f.criterion("bic", weights),
+            )
+        last = fit
         results.append(
             {
                 "n_components": count,
@@ -134,7 +145,7 @@ def _search(
         init, weights_init, counts, data, table.rows, table.index
     )
     seed = int(rng.integers(2**63))
-    fitting = _fitting(mixture, table, counts, first, np.random.default_rng(seed + 1))
+    fitting = _fitting(mixture, table, counts, first)
     try:
         fit = _compare_counts(mixture, table, fitting, counts, seed)
     except IntervalsRefusedError:
@@ -230,7 +241,7 @@ def relearn(
             table = TrainingTable.of(
                 mixture, data.schema, data.cells, data.weights, known
             )
-        fitting = _fitting(mixture, table, [mixture.n_components_], "auto", rng)
+        fitting = _fitting(mixture, table, [mixture.n_components_], "auto")
     weights = table.rows.weights
     before = normalise(np.maximum(model.log_joint_of_clean(table.rows.cells), -1e300))[
         0

@@ -144,14 +144,40 @@ class PooledFitting:
         is_joined = bool(search.em.rows.encoding.is_joined.any())
         earlier = self._last.get(is_joined)
         if init != "auto":
-            state = search.from_partitions(init, n_runs, more)
+            state = search.from_partitions(init, n_runs)
         elif earlier and 2 * earlier.responsibilities.shape[1] >= search.n_components:
-            state = search.grown(earlier, n_runs)
+            state = replace(search, rng=np.random.default_rng(0)).grown(earlier, n_runs)
         else:
-            state = search.optima(n_runs, more)
+            state = search.stable_optima(n_runs, more)
         if search.n_components > 2 and search.em.rows.known.max() == UNKNOWN:
             self._last[is_joined] = state
         return state
+
+    def _joined(
+        self, search: Search, init: str, n_runs: int, groups: Floats
+    ) -> PooledState | None:
+        """Return optima with the discrete columns joined, if that gains enough.
+
+        ``groups`` are the best with those columns independent.
+        """
+        em = search.em
+        if not (n_joined := em.rows.encoding.is_joined.sum()) or len(em.rows.y) < 2:
+            return None
+        alike, needed = (
+            self._from_groups(em, groups),
+            self.options.joining_gain * n_joined,
+        )
+        baseline = self._independent_objective(alike)
+        # Dependence that is strong in other groups also shows a little in these.
+        if alike.state.objective[0] - baseline <= needed / 4:
+            return None
+        state = search.converged(alike.state)
+        if init == "auto":
+            # The likelihood is flatter now, so other groups must lead clearly.
+            others = self._optima(search, init, n_runs, state.responsibilities)
+            state = others if search.leads(others, state) else state
+        own = self._independent_objective(Start(em, take_runs(state, [0])))
+        return state if state.objective[0] - max(baseline, own) > needed else None
 
     def searched(
         self, n_components: int, init: str, n_runs: int, rng: np.random.Generator
@@ -160,24 +186,12 @@ class PooledFitting:
         small, medium = self.samples.small, self.samples.medium
         search, fewest = self.search(n_components, rng, small), np.inf
         state = self._optima(search, init, n_runs)
-        em = self.steps(small, self.options.fewest_joined_categories)
-        if (n_joined := em.rows.encoding.is_joined.sum()) and len(em.rows.y) > 1:
-            groups = state.responsibilities[:1]
-            alike = self._from_groups(em, groups[0])
-            baseline = self._independent_objective(alike)
-            # Dependence that is strong in other groups also shows a little in these.
-            if (
-                alike.state.objective[0] - baseline
-                > self.options.joining_gain * n_joined / 4
-            ):
-                joined = self._optima(replace(search, em=em), init, n_runs, groups)
-                own = self._independent_objective(Start(em, take_runs(joined, [0])))
-                if (
-                    joined.objective[0] - max(baseline, own)
-                    > self.options.joining_gain * n_joined
-                ):
-                    state, fewest = joined, self.options.fewest_joined_categories
-        if init == "auto" and fewest == np.inf and (clump := search.tight_clump(state)):
+        linked = replace(
+            search, em=self.steps(small, self.options.fewest_joined_categories)
+        )
+        if joined := self._joined(linked, init, n_runs, state.responsibilities[0]):
+            state, fewest = joined, self.options.fewest_joined_categories
+        elif init == "auto" and (clump := search.tight_clump(state)):
             return [Start(replace(search.em, settings=FINAL), clump).on(medium)]
         search = replace(search, em=self.steps(medium, fewest))
         if medium is not small:  # more rows rank the best optima more surely

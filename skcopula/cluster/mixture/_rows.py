@@ -83,12 +83,14 @@ class Samples:
     positions: Integers
 
     @classmethod
-    def of(cls, rows: Rows, n_components: int, rng: np.random.Generator) -> Samples:
-        """Draw the samples. A table that is small enough is its own."""
-        size = max(_SEARCH_ROWS, 100 * n_components)
+    def of(cls, rows: Rows, n_components: int) -> Samples:
+        """Draw the samples, which are the same for every seed, so that seeds agree more."""
+        size, rng = max(_SEARCH_ROWS, 100 * n_components), np.random.default_rng(0)
         positions, weights = rows.subsample(max(_SELECTION_ROWS, 3 * size), rng)
-        medium = rows.take(positions, weights)
-        return cls(rows, medium, medium.take(*medium.subsample(size, rng)), positions)
+        small = medium = rows.take(positions, weights)
+        if len(medium) > 2 * size:  # a sample of most of the rows would save little
+            small = medium.take(*medium.subsample(size, rng))
+        return cls(rows, medium, small, positions)
 
 
 def restrict(log_joint: Floats, known: Integers) -> Floats:

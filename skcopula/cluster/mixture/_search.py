@@ -35,6 +35,8 @@ _MOST_MOVES = 4
 # less overlap is no evidence.
 _HEAVY_OVERLAP = 0.35
 _FEWEST_ROWS = 2.0
+# In nats a row. Overlapping clusters have many optima that differ by less.
+_CLEAR_LEAD = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +104,16 @@ class Search:
         ]
         return join_runs(list(run_tasks(tasks, self.n_jobs, "start", threads=True)))
 
+    def converged(self, state: PooledState) -> PooledState:
+        """Take some runs to their optima."""
+        return self.continued(state, _LONG)
+
+    def leads(self, challenger: PooledState, incumbent: PooledState) -> bool:
+        """Tell whether one first run is clearly better than another."""
+        return bool(
+            self.criterion(challenger)[0] > self.criterion(incumbent)[0] + _CLEAR_LEAD
+        )
+
     def partitions(self, method: str, shapes: Floats, n_runs: int) -> Floats:
         """Return the groups of the first partitions: (S, K, n_rows)."""
         rows, count, rng = self.em.rows, self.n_components, self.rng
@@ -121,6 +133,19 @@ class Search:
             labels.append(rows.known[None])
         return starts.to_responsibilities(np.vstack(labels), rows, count)
 
+    def stable_optima(self, n_runs: int, more: Floats | None = None) -> PooledState:
+        """Search from fixed starts, and let seeded ones win only by a clear lead.
+
+        Otherwise the seed would choose among optima that the data cannot tell apart.
+        """
+        state = replace(self, rng=np.random.default_rng(0)).optima(n_runs, more)
+        shapes = state.transform.shapes[:1]
+        tried = self.short_runs(self.partitions("auto", shapes, 1), shapes)
+        challenger = self.converged(self.best(tried, 1))
+        if not self.leads(challenger, state):
+            return state
+        return self.improved(join_runs([challenger, state]), max(n_runs, _LONG_RUNS))
+
     def optima(self, n_runs: int, more: Floats | None = None) -> PooledState:
         """Return distinct optima, the best first. ``more`` holds further first groups."""
         skews = whole_column_shapes(self.em.rows)
@@ -133,14 +158,14 @@ class Search:
             promising.append(self.best(self.short_runs(groups, shapes), _MEDIUM_RUNS))
         state = self.continued(join_runs(promising), _MEDIUM)
         kept = max(n_runs, _LONG_RUNS)
-        state = self.best(self.continued(self.best(state, kept), _LONG), kept)
+        state = self.best(self.converged(self.best(state, kept)), kept)
         return self.improved(state, kept)
 
     def moved(self, state: PooledState) -> PooledState:
         """Return the optima that split and merge reach from the first run."""
         groups = split_and_merge(self.em, state, self.n_components, self.rng)
         moves = self.short_runs(groups, state.transform.shapes[:1])
-        return self.continued(self.best(moves, _LONG_RUNS - 1), _LONG)
+        return self.converged(self.best(moves, _LONG_RUNS - 1))
 
     def improved(self, state: PooledState, n_runs: int) -> PooledState:
         """Split and merge the best run, for as long as that gains a nat."""
@@ -159,16 +184,14 @@ class Search:
         groups = split_and_merge(self.em, fewer, self.n_components, self.rng)
         groups = np.concatenate([groups, self.partitions("kmeans", shapes, 2)])
         kept = max(n_runs, _LONG_RUNS - 1)
-        state = self.continued(self.best(self.short_runs(groups, shapes), kept), _LONG)
+        state = self.converged(self.best(self.short_runs(groups, shapes), kept))
         return self.best(state, kept)
 
-    def from_partitions(
-        self, method: str, n_runs: int, more: Floats | None
-    ) -> PooledState:
+    def from_partitions(self, method: str, n_runs: int) -> PooledState:
         """Return the optima from "kmeans" or "random" starts, without a wider search."""
         shapes = np.zeros((1, 2, len(self.em.rows.y)))
-        groups = self.partitions(method, shapes, n_runs) if more is None else more
-        return self.best(self.continued(self.short_runs(groups, shapes), _LONG), n_runs)
+        groups = self.partitions(method, shapes, n_runs)
+        return self.best(self.converged(self.short_runs(groups, shapes)), n_runs)
 
     def tight_clump(self, state: PooledState) -> PooledState | None:
         """Return a fit with a tight clump, if that beats a first run without clear groups.

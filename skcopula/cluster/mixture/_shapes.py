@@ -80,7 +80,9 @@ def gradient_and_information(
     within += total * parameters.prior.ridge[:, None] * np.eye(dim)
     unexplained = (moves * weights) @ moves.swapaxes(1, 2)
     unexplained -= across @ np.linalg.solve(within, across.swapaxes(1, 2))
-    mean_precision = np.linalg.inv(np.einsum("sk,skij->sij", moments.sizes, parameters.covariances) / total)
+    mean_precision = np.linalg.inv(
+        np.einsum("sk,skij->sij", moments.sizes, parameters.covariances) / total
+    )
     sums = (slopes * weights).sum(axis=2)
     of_slopes = (slopes * weights) @ slopes.swapaxes(1, 2)
     of_slopes -= sums[:, :, None] * sums[:, None] / total

@@ -1,0 +1,207 @@
+"""What each part of the default mixture gains: the same fits with that part switched off.
+
+Real tables are those of the tuning half, cut to 2,000 rows.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from common import data_folder, print_table, timed
+from labelled import Labelled, labelled_tables, spoiled
+from rows_real import agreement
+from rows_simulated import copula_mixtures, draw
+
+from skcopula import CopulaMixture
+from skcopula.cluster.mixture import _search
+from skcopula.cluster.mixture._options import CLUSTERING
+from skcopula.cluster.mixture._outliers import Fences
+from skcopula.cluster.mixture._priors import SEARCH
+
+Changes = dict[str, Any]
+
+
+@cache
+def real(*groups: str) -> list[Labelled]:
+    """Return the tuning tables of some groups."""
+    tables = [
+        t for group in groups for t in labelled_tables(group) if t.half == "tuning"
+    ]
+    orders = [np.random.default_rng(0).permutation(len(t.y))[:2000] for t in tables]
+    return [
+        replace(t, X=t.X.iloc[o], y=t.y[o]) for t, o in zip(tables, orders, strict=True)
+    ]
+
+
+def parts_of(*groups: str) -> list[Labelled]:
+    """Return three random parts of each table, so that no one optimum decides."""
+    parts = []
+    for table, seed in ((table, seed) for table in real(*groups) for seed in range(3)):
+        kept = np.random.default_rng(seed).random(len(table.y)) < 0.8
+        parts.append(replace(table, X=table.X[kept], y=table.y[kept]))
+    return parts
+
+
+def damaged(kind: str) -> list[Labelled]:
+    """Return the continuous tables with one kind of damage."""
+    return [spoiled(table, kind, 0)[0] for table in real("continuous")]
+
+
+def as_ratings() -> list[Labelled]:
+    """Return the continuous tables on a scale from 0 to 8."""
+    return [
+        replace(t, X=(8 * (t.X - t.X.min()) / (t.X.max() - t.X.min())).round())
+        for t in real("continuous")
+    ]
+
+
+def simulated(*positions: int) -> list[Labelled]:
+    """Return two draws of some copula mixtures."""
+    truths = [list(copula_mixtures().values())[k] for k in positions]
+    draws = (
+        draw(t, 3000, np.random.default_rng(seed)) for t in truths for seed in (0, 2)
+    )
+    return [Labelled("", pd.DataFrame(X), y, "") for X, y in draws]
+
+
+def clumps() -> list[Labelled]:
+    """Return wide clusters that hold a tight one."""
+    rng, tables = np.random.default_rng(0), []
+    for size, spread in [(50, 0.01), (100, 0.1)]:
+        X = np.vstack([rng.normal(size=(950, 2)), rng.normal(0.5, spread, (size, 2))])
+        tables.append(Labelled("", pd.DataFrame(X), 1 * (np.arange(len(X)) >= 950), ""))
+    return tables
+
+
+def mean_index(tables: Callable[[], list[Labelled]]) -> float:
+    """Return the mean adjusted Rand index of default fits."""
+    fits = (
+        (t, CopulaMixture(t.n_classes, random_state=0).fit_predict) for t in tables()
+    )
+    return np.mean([table.index(timed(fit, table.X)[0]) for table, fit in fits])
+
+
+def credit_agreement() -> float:
+    """Return the agreement between three seeds, on 2,000 rows of credit_data."""
+    X = pd.read_csv(data_folder("tables") / "credit_data.csv").select_dtypes("number")
+    X = X.dropna().sample(2000, random_state=0)
+    return agreement(
+        [CopulaMixture(4, random_state=s).fit_predict(X) for s in range(3)]
+    )
+
+
+MEASURES: dict[str, Callable[[], float]] = {
+    "continuous": partial(mean_index, partial(parts_of, "continuous")),
+    "continuous and mixed": partial(
+        mean_index, partial(parts_of, "continuous", "mixed")
+    ),
+    "mixed": partial(mean_index, partial(parts_of, "mixed")),
+    "continuous, as ratings": partial(mean_index, as_ratings),
+    "1% of cells −999": partial(mean_index, partial(damaged, "1% of cells −999")),
+    "2% stray rows": partial(mean_index, partial(damaged, "2% stray rows")),
+    "copula mixtures": partial(mean_index, partial(simulated, 0, 1, 3)),
+    "equal margins": partial(mean_index, partial(simulated, 4, 5, 6)),
+    "tight clumps": partial(mean_index, clumps),
+    "agreement of seeds on credit_data": credit_agreement,
+}
+
+
+def penalties(**constants: Any) -> Changes:
+    """Return the change that gives the search other penalties."""
+    return {"_pooled_fit.SEARCH": replace(SEARCH, **constants)}
+
+
+def options(**choices: Any) -> Changes:
+    """Return the change that gives the fit other options."""
+    return {
+        "_estimator.CopulaMixture._fit_table.__defaults__": (
+            replace(CLUSTERING, **choices),
+        )
+    }
+
+
+def nothing(*_: Any) -> None:
+    """Stand in for a step that is left out."""
+
+
+ABLATIONS: list[tuple[str, str, Changes]] = [
+    (
+        "Johnson transforms",
+        "continuous",
+        {
+            "_encoding.Encoding.has_shapes": property(
+                lambda e: np.zeros(len(e.latent), bool)
+            )
+        },
+    ),
+    (
+        "The common covariance",
+        "continuous",
+        {"_priors._COVARIANCE_ROWS": np.array([0.25])} | penalties(covariance_rows=0),
+    ),
+    (
+        "Its least weight in the search",
+        "continuous and mixed",
+        penalties(covariance_rows=0),
+    ),
+    ("The ridge of the search", "continuous and mixed", penalties(ridge=None)),
+    ("The prior on the weights", "continuous and mixed", penalties(size=0.0)),
+    ("The charge for overlap", "continuous and mixed", {"_search._HEAVY_OVERLAP": 0.0}),
+    ("Whitened starts", "continuous and mixed", {"_starts._WHITENING": (0.0,)}),
+    (
+        "Starts under a transform",
+        "continuous and mixed",
+        {"_search.whole_column_shapes": lambda rows: np.zeros((1, 2, len(rows.y)))},
+    ),
+    (
+        "Starts by dependence",
+        "equal margins",
+        {"_starts.by_dependence": lambda view, *_: np.empty((0, len(view)), int)},
+    ),
+    ("Split and merge", "continuous and mixed", {"_search._MOST_MOVES": 0}),
+    ("The start on a clump", "tight clumps", {"_search.Search.tight_clump": nothing}),
+    (
+        "Fixed starts",
+        "agreement of seeds on credit_data",
+        {"_search.Search.stable_optima": _search.Search.optima},
+    ),
+    (
+        "Joining discrete columns",
+        "continuous, as ratings",
+        options(joining_gain=np.inf),
+    ),
+    (
+        "The gain that joining needs",
+        "mixed",
+        options(joining_gain=0.0, fewest_joined_categories=2),
+    ),
+    (
+        "Setting wrong cells aside",
+        "1% of cells −999",
+        {"_training.Fences.of": lambda *a: Fences.none(len(a[-1]))},
+    ),
+    ("The background", "2% stray rows", {"_training.background_loglik": nothing}),
+    ("Families for each component", "copula mixtures", options(selects_families=False)),
+    ("Archimedean restarts", "copula mixtures", {"_fitting._MOST_RESTARTS": 0}),
+    ("Shared margins", "equal margins", {"_fitting._SMALL_GAIN": -np.inf}),
+]
+
+
+def rows() -> Iterator[list[Any]]:
+    """Yield each part with its measure, with and without it."""
+    whole = cache(lambda measure: MEASURES[measure]())
+    for name, measure, changes in ABLATIONS:
+        with_it = whole(measure)
+        with ExitStack() as stack:
+            for target, value in changes.items():
+                stack.enter_context(patch(f"skcopula.cluster.mixture.{target}", value))
+            yield [name, measure, with_it, MEASURES[measure]()]
+
+
+if __name__ == "__main__":
+    print_table(["Part", "Measured on", "With", "Without"], rows())
