@@ -36,6 +36,8 @@ _SMALL_GAIN = 0.6
 # Below this many rows a cluster, overlapping clusters do not reveal their copulas.
 _TELLING_ROWS = 500
 _MOST_RESTARTS = 3
+# Free families are given up if their first choice is this many nats a row behind.
+_FAR_BEHIND = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,12 +194,15 @@ class Fitting:
         if None not in incumbents:
             return None
 
-        def selected(start: Floats, prefers_archimedean: bool) -> Outcome:
-            return self._finish(
-                em, em.select(self.candidates, start, incumbents, prefers_archimedean)
-            )
-
-        best = selected(groups, False)
+        first = em.first_choice(self.candidates, groups, incumbents)
+        if (
+            2 * first.objective + pooled.criterion("bic", weights) / weights.sum()
+            < -2 * _FAR_BEHIND
+        ):
+            return None
+        best: Outcome = self._finish(
+            em, em.select(self.candidates, groups, first.components)
+        )
         overlap = entropy(best[1].posterior, weights) / weights.sum()
         is_better = self._bic(best) < pooled.criterion("bic", weights)
         if not (is_better and overlap > _OVERLAP and self._has_telling_rows(pooled)):
@@ -207,7 +212,10 @@ class Fitting:
         for _ in range(_MOST_RESTARTS):
             assert isinstance(best[0], FreeState)
             before, start = self._bic(best), best[0].responsibilities
-            best = min(best, selected(start, True), key=self._bic)
+            state = em.select(
+                self.candidates, start, incumbents, prefers_archimedean=True
+            )
+            best = min(best, self._finish(em, state), key=self._bic)
             if self._bic(best) > before - 2 * np.log(weights.sum()):
                 break
         return best

@@ -188,6 +188,7 @@ class FreeEM:
         responsibilities: Floats,
         incumbents: Sequence[FreeComponent | None],
         prefers_archimedean: bool = False,
+        n_rounds: int = _SELECTION_ROUNDS,
     ) -> FreeState:
         """Alternate the choice of families with short runs, until the choice settles.
 
@@ -195,8 +196,8 @@ class FreeEM:
         may lower the likelihood, so all choosing is done before the run that is reported.
         """
         price, weights = bic_penalty(self.rows.weights), self.rows.weights
-        chosen_for = np.full(responsibilities.shape, np.inf)
-        for rounds_left in reversed(range(_SELECTION_ROUNDS)):
+        chosen_for = responsibilities + (np.inf if prefers_archimedean else 0.0)
+        for rounds_left in reversed(range(n_rounds)):
             components = []
             for own, shares, earlier in zip(
                 incumbents, responsibilities, chosen_for, strict=True
@@ -217,7 +218,10 @@ class FreeEM:
             is_settled = all(
                 a is b for a, b in zip(components, incumbents, strict=True)
             )
-            if is_settled or not (rounds_left and candidates.has_choices):
+            is_first = rounds_left == n_rounds - 1
+            if (is_settled and not is_first) or not (
+                rounds_left and candidates.has_choices
+            ):
                 break
             with silence():
                 state = self.run(
@@ -227,6 +231,16 @@ class FreeEM:
             if prefers_archimedean:  # only at first; now every component chooses freely
                 prefers_archimedean, chosen_for[:] = False, np.inf
         return state
+
+    def first_choice(
+        self,
+        candidates: Candidates,
+        responsibilities: Floats,
+        incumbents: Sequence[FreeComponent | None],
+    ) -> FreeState:
+        """Choose the families for given groups, and take one iteration."""
+        state = self.select(candidates, responsibilities, incumbents, n_rounds=1)
+        return self._step(state)
 
     def result(self, run: Run[FreeState]) -> Fit:
         """Return a run's mixture, with the margins of all columns."""
