@@ -15,7 +15,7 @@ import pandas as pd
 from common import data_folder, print_table, timed
 from labelled import Labelled, labelled_tables, spoiled
 from rows_real import agreement
-from rows_simulated import copula_mixtures, draw
+from rows_simulated import copula_mixtures, draw, random_components
 
 from skcopula import CopulaMixture
 from skcopula.cluster.mixture import _search
@@ -69,6 +69,20 @@ def simulated(*positions: int) -> list[Labelled]:
     return [Labelled("", pd.DataFrame(X), y, "") for X, y in draws]
 
 
+def normal_clusters(
+    n_clusters: int, dim: int, spacing: float, n_rows: int, skew: float = 0.0
+) -> list[Labelled]:
+    """Return eight tables of normal clusters of unequal sizes, exponentiated if skewed."""
+    tables = []
+    for rng in map(np.random.default_rng, range(8)):
+        truth = random_components(n_clusters, dim, spacing, rng)
+        X, y = draw(truth, 2 * n_rows, rng)
+        kept = rng.random(len(y)) < np.linspace(0.15, 0.85, n_clusters)[y]
+        X = np.exp(skew * X) if skew else X
+        tables.append(Labelled("", pd.DataFrame(X[kept]), y[kept], ""))
+    return tables
+
+
 def clumps() -> list[Labelled]:
     """Return wide clusters that hold a tight one."""
     rng, tables = np.random.default_rng(0), []
@@ -106,6 +120,10 @@ MEASURES: dict[str, Callable[[], float]] = {
     "2% stray rows": partial(mean_index, partial(damaged, "2% stray rows")),
     "copula mixtures": partial(mean_index, partial(simulated, 0, 1, 3)),
     "equal margins": partial(mean_index, partial(simulated, 4, 5, 6)),
+    "15 clusters": partial(mean_index, partial(normal_clusters, 15, 4, 3.0, 1000)),
+    "very skewed clusters": partial(
+        mean_index, partial(normal_clusters, 4, 5, 1.2, 400, 1.5)
+    ),
     "tight clumps": partial(mean_index, clumps),
     "agreement of seeds on credit_data": credit_agreement,
 }
@@ -142,12 +160,7 @@ ABLATIONS: list[tuple[str, str, Changes]] = [
     (
         "The common covariance",
         "continuous",
-        {"_priors._COVARIANCE_ROWS": np.array([0.25])} | penalties(covariance_rows=0),
-    ),
-    (
-        "Its least weight in the search",
-        "continuous and mixed",
-        penalties(covariance_rows=0),
+        {"_priors._COVARIANCE_ROWS": np.array([0.25])},
     ),
     ("The ridge of the search", "continuous and mixed", penalties(ridge=None)),
     ("The prior on the weights", "continuous and mixed", penalties(size=0.0)),
@@ -155,7 +168,7 @@ ABLATIONS: list[tuple[str, str, Changes]] = [
     ("Whitened starts", "continuous and mixed", {"_starts._WHITENING": (0.0,)}),
     (
         "Starts under a transform",
-        "continuous and mixed",
+        "very skewed clusters",
         {"_search.whole_column_shapes": lambda rows: np.zeros((1, 2, len(rows.y)))},
     ),
     (
@@ -163,7 +176,7 @@ ABLATIONS: list[tuple[str, str, Changes]] = [
         "equal margins",
         {"_starts.by_dependence": lambda view, *_: np.empty((0, len(view)), int)},
     ),
-    ("Split and merge", "continuous and mixed", {"_search._MOST_MOVES": 0}),
+    ("Split and merge", "15 clusters", {"_search._MOST_MOVES": 0}),
     ("The start on a clump", "tight clumps", {"_search.Search.tight_clump": nothing}),
     (
         "Fixed starts",

@@ -27,8 +27,6 @@ class Regularization:
     # columns which nearly determine each other do not dictate the clusters. None takes
     # the share from each column's description.
     ridge: float | None
-    # The common covariance weighs at least this many rows for each latent column.
-    covariance_rows: float
     # This share of the rows is added to the size of every component.
     size: float
     most_background: float
@@ -42,12 +40,9 @@ class Regularization:
         return limited * (rows.log_background is not None)
 
 
-SEARCH = Regularization(
-    0.002, covariance_rows=5, size=0.02, most_background=0.01, category_rows=(1.0,)
-)
+SEARCH = Regularization(0.002, size=0.02, most_background=0.01, category_rows=(1.0,))
 FINAL = Regularization(
     None,
-    covariance_rows=0,
     size=0.0,
     most_background=0.1,
     category_rows=(1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 512.0, 1e5),
@@ -96,7 +91,7 @@ def choose_prior(rows: Encoded, moments: Moments, settings: Regularization) -> P
     added = ridge[:, None] * np.eye(dim)
     own, pooled = moments.covariances + added[:, None], pooled + added
 
-    grid = np.maximum(_COVARIANCE_ROWS, settings.covariance_rows * dim)
+    grid = _COVARIANCE_ROWS
     totals, values = sizes[:, None] + grid[:, None], []
     for is_diagonal, target in [(True, pooled * np.eye(dim)), (False, pooled)]:
         factor = np.linalg.cholesky(target)
