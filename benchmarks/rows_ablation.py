@@ -162,6 +162,11 @@ ABLATIONS: list[tuple[str, str, Changes]] = [
         "continuous",
         {"_priors._COVARIANCE_ROWS": np.array([0.25])},
     ),
+    (
+        "The higher cost of covariances in the search",
+        "continuous",
+        penalties(covariance_cost=1.0),
+    ),
     ("The ridge of the search", "continuous and mixed", penalties(ridge=None)),
     ("The prior on the weights", "continuous and mixed", penalties(size=0.0)),
     ("The charge for overlap", "continuous and mixed", {"_search._HEAVY_OVERLAP": 0.0}),

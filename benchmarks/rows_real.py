@@ -78,7 +78,10 @@ def k_prototypes(X: pd.DataFrame, count: int, seed: int) -> np.ndarray:
 
 
 def step_mix(X: pd.DataFrame, count: int, seed: int) -> np.ndarray:
-    """Cluster by StepMix's latent classes with ten starts, which take missing cells."""
+    """Cluster by StepMix's latent classes with ten starts, which take missing cells.
+
+    It gets GaussianMixture's limit on iterations, without which some tables take minutes.
+    """
     from stepmix.stepmix import StepMix
     from stepmix.utils import get_mixed_descriptor
 
@@ -88,7 +91,12 @@ def step_mix(X: pd.DataFrame, count: int, seed: int) -> np.ndarray:
         pd.concat([numbers, codes], axis=1), **{k: v for k, v in kinds.items() if v}
     )
     model = StepMix(
-        count, measurement=descriptor, n_init=10, random_state=seed, progress_bar=0
+        count,
+        measurement=descriptor,
+        n_init=10,
+        max_iter=100,
+        random_state=seed,
+        progress_bar=0,
     )
     return model.fit(table).predict(table)
 

@@ -30,6 +30,9 @@ class Regularization:
     # This share of the rows is added to the size of every component.
     size: float
     most_background: float
+    # The factor on the cost of the covariances. Above 1, a small cluster gains less by
+    # adopting the unusual rows of another.
+    covariance_cost: float
     # The weights that each categorical column's overall shares may have, in rows.
     category_rows: tuple[float, ...]
 
@@ -40,11 +43,14 @@ class Regularization:
         return limited * (rows.log_background is not None)
 
 
-SEARCH = Regularization(0.002, size=0.02, most_background=0.01, category_rows=(1.0,))
+SEARCH = Regularization(
+    0.002, size=0.02, most_background=0.01, covariance_cost=1.5, category_rows=(1.0,)
+)
 FINAL = Regularization(
     None,
     size=0.0,
     most_background=0.1,
+    covariance_cost=1.0,
     category_rows=(1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 512.0, 1e5),
 )
 
@@ -59,12 +65,12 @@ def _diagonal_where(matrices: Floats, is_diagonal: Mask) -> Floats:
 
 
 def _covariance_cost(
-    dim: int, sizes: Floats, prior_rows: Floats, is_diagonal: Mask | bool
+    dim: int, sizes: Floats, prior_rows: Floats, is_diagonal: Mask | bool, factor: float
 ) -> Floats:
     """Return the Laplace approximation to what integrating out the covariances costs."""
     n_own, n_components = dim * (dim + 1) / 2, sizes.shape[1]
     mean_size = sizes.sum() / sizes.size
-    own = n_components * n_own / 2 * np.log1p(mean_size / prior_rows)
+    own = factor * n_components * n_own / 2 * np.log1p(mean_size / prior_rows)
     return own + np.where(is_diagonal, dim, n_own)
 
 
@@ -103,7 +109,10 @@ def choose_prior(rows: Encoded, moments: Moments, settings: Regularization) -> P
         log_dets = np.log(shrunk / totals[..., None]).sum(axis=3)
         common = sizes.sum(axis=1) * np.log(np.einsum("sjj->sj", factor)).sum(axis=1)
         value = -0.5 * (totals * log_dets).sum(axis=2) - common[:, None]
-        values.append(value - _covariance_cost(dim, sizes, grid, is_diagonal))
+        values.append(
+            value
+            - _covariance_cost(dim, sizes, grid, is_diagonal, settings.covariance_cost)
+        )
     kind, position = np.divmod(np.hstack(values).argmax(axis=1), len(grid))
 
     category_rows = np.zeros((len(sizes), 0))
@@ -117,7 +126,9 @@ def choose_prior(rows: Encoded, moments: Moments, settings: Regularization) -> P
     return Prior(grid[position], kind == 0, category_rows, ridge)
 
 
-def _covariances(moments: Moments, prior: Prior) -> tuple[Floats, Floats, Floats]:
+def _covariances(
+    moments: Moments, prior: Prior, factor: float
+) -> tuple[Floats, Floats, Floats]:
     """Return each component's covariance, the common one, and their penalty."""
     dim, sizes = moments.means.shape[2], moments.sizes[..., None, None]
     added, weight = prior.ridge[:, None] * np.eye(dim), prior.covariance_rows
@@ -134,7 +145,7 @@ def _covariances(moments: Moments, prior: Prior) -> tuple[Floats, Floats, Floats
     covariances = own + share * common[:, None]
     ratios = np.linalg.solve(covariances, common[:, None])
     divergence = np.einsum("skjj->sk", ratios) - np.linalg.slogdet(ratios)[1] - dim
-    cost = _covariance_cost(dim, moments.sizes, weight, prior.is_diagonal)
+    cost = _covariance_cost(dim, moments.sizes, weight, prior.is_diagonal, factor)
     return covariances, common, weight / 2 * divergence.sum(axis=1) + cost
 
 
@@ -150,7 +161,9 @@ def maximise(
     weights = moments.sizes + added
     weights /= weights.sum(axis=1, keepdims=True)
     stray = settings.background_weight(rows, moments.sizes)
-    covariances, common, penalty = _covariances(moments, prior)
+    covariances, common, penalty = _covariances(
+        moments, prior, settings.covariance_cost
+    )
     penalty += shape_penalty(shapes) - added * np.log(weights * len(weights.T)).sum(
         axis=1
     )
