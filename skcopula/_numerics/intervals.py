@@ -34,6 +34,12 @@ class Intervals:
             np.where(missing, -np.inf, values), np.where(missing, np.inf, values)
         )
 
+    @classmethod
+    def free(cls, n_rows: int, n_columns: int) -> Intervals:
+        """Return a read-only table in which every cell is missing."""
+        upper = np.full((1, n_columns), np.inf)
+        return cls(-upper, upper).broadcast(n_rows)
+
     @property
     def is_exact(self) -> bool:
         """Whether these came from :meth:`exact`, and so can take the fast path."""

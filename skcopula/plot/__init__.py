@@ -5,6 +5,7 @@ what is shown and draws it on ``ax``; the result keeps those numbers, and has ``
 ``figure_``, and ``plot`` to draw them again. Nothing is shown or styled globally.
 """
 
+from skcopula.plot._cluster_profile import ClusterProfileDisplay
 from skcopula.plot._clusters import ClusterDisplay
 from skcopula.plot._copula import CopulaDisplay
 from skcopula.plot._dendrogram import DendrogramDisplay
@@ -17,6 +18,7 @@ from skcopula.plot._selection import SelectionDisplay
 
 __all__ = [
     "ClusterDisplay",
+    "ClusterProfileDisplay",
     "CopulaDisplay",
     "DendrogramDisplay",
     "DependenceDisplay",

@@ -6,8 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from skcopula._utils.typing import Floats, Integers, Table
+from skcopula._data import read_new_rows
+from skcopula._numerics.intervals import Intervals
+from skcopula._utils.arguments import is_auto
+from skcopula._utils.fitted import unfrozen
+from skcopula._utils.typing import Floats, Integers, Mask, Table
 from skcopula.cluster.mixture._estimator import CopulaMixture
+from skcopula.cluster.mixture._profile import information
+from skcopula.cluster.mixture._rows import one_hot
+from skcopula.margins._discrete import DiscreteMargin
 from skcopula.plot._axis import AxisScale
 from skcopula.plot._canvas import (
     COLOURS,
@@ -19,17 +26,40 @@ from skcopula.plot._canvas import (
 from skcopula.plot._pair import Pair, mesh, name_of
 
 
+def _most_telling(mixture: Any, cells: Intervals, labels: Integers) -> tuple[int, int]:
+    """Return the two columns of numbers with most information on the clusters."""
+    schema, margins = mixture._schema, mixture.components_[0].margins_
+    usable = [
+        j for j, m in enumerate(margins) if m._in_copula and not schema.categories_of(j)
+    ]
+    if len(usable) < 2:
+        raise ValueError(
+            "A ClusterDisplay needs two columns of numbers. Use ClusterProfileDisplay."
+        )
+    # Points on a few levels hide each other, so such columns are the last resort.
+    smooth = [j for j in usable if not isinstance(margins[j], DiscreteMargin)]
+    usable = smooth if len(smooth) > 1 else usable
+    members = one_hot(labels, mixture.n_clusters_)
+    alone, together = information(schema.take(usable), cells[:, usable], members)
+    together += 1e-3 * (alone + alone[:, None])  # settles the ties
+    np.fill_diagonal(together, -1.0)
+    pair = sorted(divmod(int(together.argmax()), len(usable)), key=lambda k: -alone[k])
+    return usable[pair[0]], usable[pair[1]]
+
+
 class ClusterDisplay(Display):
     """Rows by their cluster, with contours that hold 50% and 90% of each component.
 
     Attributes
     ----------
     points : ndarray of shape (n_samples, 2)
-        The two columns.
+        The two columns, in the rows that have both.
     labels : ndarray of shape (n_samples,)
         Each row's cluster, predicted from all columns.
     contours : list of (x, y, density, levels)
         For each component, its density on a grid and the heights of its contours.
+    outliers : ndarray of shape (n_samples,)
+        Which rows are outliers. They are drawn as crosses, and do not set the view.
     """
 
     _size = (7.0, 4.6)
@@ -41,7 +71,12 @@ class ClusterDisplay(Display):
         contours: list[tuple[Floats, Floats, Floats, Floats]],
         names: list[str],
         axis_labels: list[str],
+        outliers: Mask | None = None,
+        component_clusters: Integers | None = None,
     ) -> None:
+        self.outliers = np.zeros(len(labels), bool) if outliers is None else outliers
+        is_grouped = component_clusters is not None
+        self._clusters = component_clusters if is_grouped else np.arange(len(contours))
         self.points, self.labels, self.contours = points, labels, contours
         self.names, self.axis_labels = names, axis_labels
 
@@ -57,8 +92,10 @@ class ClusterDisplay(Display):
             Its components' margins and copulas give the contours.
         X : array-like of shape (n_samples, n_features)
             Raw data.
-        columns : pair of int or str, default=(0, 1)
-            The two columns, by position or name.
+        columns : pair of int or str, or "auto", default=(0, 1)
+            The two columns, by position or name. "auto" takes the pair of numbers that
+            tells most about the clusters, and so does the default if one of the first two
+            columns holds categories.
         ax : matplotlib axes, optional
             By default a new figure.
 
@@ -67,20 +104,42 @@ class ClusterDisplay(Display):
         ClusterDisplay
         """
         check_fitted(estimator, CopulaMixture)
-        contours, names = [], []
-        for index, component in enumerate(estimator.components_):
+        mixture, contours = unfrozen(estimator), []
+        cells = read_new_rows(mixture, X, missing=True).cells
+        labels, outliers = mixture._assign(cells)
+        has_labels = any(
+            map(mixture._schema.categories_of, range(min(2, cells.shape[1])))
+        )
+        if is_auto(columns) or (has_labels and np.array_equal(columns, (0, 1))):
+            columns = _most_telling(mixture, cells, labels)
+        for component in mixture.components_:
             pair = Pair.of(component, columns, X)
-            draws = component.sample(2**12, random_state=0, qmc=True)[:, pair.columns]
-            levels = np.quantile(pair.joint_density(draws), [0.1, 0.5])
+            free = Intervals.free(2**12, cells.shape[1])
+            draws = component._table().draw(free, np.random.default_rng(0), True)
+            levels = np.quantile(pair.joint_density(draws[:, pair.columns]), [0.1, 0.5])
             x, y = (m._from_scores(np.linspace(-3.3, 3.3, 201)) for m in pair.margins)
             contours.append(
                 (x, y, pair.joint_density(mesh(x, y)).reshape(len(y), -1), levels)
             )
-            names.append(
-                f"{index}: {name_of(component)}, {estimator.weights_[index]:.0%}"
+        clusters, names = mixture.component_clusters_, []
+        for cluster, share in enumerate(mixture._by_cluster(mixture.weights_)):
+            first, *more = np.flatnonzero(clusters == cluster)
+            kind = (
+                f"{len(more) + 1} components"
+                if more
+                else name_of(mixture.components_[first])
             )
+            names.append(f"{cluster}: {kind}, {share:.0%}")
+        shown = cells[:, pair.columns].exact_cells.all(axis=1)
+        points = np.asarray(cells.lower[shown][:, pair.columns], dtype=float)
         return cls(
-            pair.values_of(X), estimator.predict(X), contours, names, pair.labels
+            points,
+            labels[shown],
+            contours,
+            names,
+            pair.labels,
+            outliers[shown],
+            clusters,
         ).plot(ax)
 
     def _draw(self, ax: Any) -> None:
@@ -88,11 +147,12 @@ class ClusterDisplay(Display):
             (COLOURS[k % len(COLOURS)], MARKERS[k % len(MARKERS)])
             for k in range(len(self.names))
         ]
-        scales = [AxisScale.of(x) for x in self.points.T]
+        regular = self.points if self.outliers.all() else self.points[~self.outliers]
+        scales = [AxisScale.of(x) for x in regular.T]
         for scale, name in zip(scales, "xy", strict=True):
             scale.apply(ax, name)
         for label, (colour, marker) in enumerate(styles):
-            own = self.points[self.labels == label]
+            own = self.points[(self.labels == label) & ~self.outliers]
             ax.scatter(
                 *own.T,
                 color=colour,
@@ -100,26 +160,31 @@ class ClusterDisplay(Display):
                 label=self.names[label],
                 **dot_style(len(self.points)),
             )
-        for (x, y, density, levels), (colour, _) in zip(
-            self.contours, styles, strict=True
+        for (x, y, density, levels), cluster in zip(
+            self.contours, np.asarray(self._clusters), strict=True
         ):
             lines = ax.contour(
                 x,
                 y,
                 density,
                 np.unique(levels),
-                colors=colour,
+                colors=styles[cluster][0],
                 linestyles=["--", "-"],
                 linewidths=1.2,
             )
             lines.sticky_edges.x.clear()
             lines.sticky_edges.y.clear()
+        if self.outliers.any():
+            label = f"{self.outliers.sum()} outliers"
+            ax.scatter(
+                *self.points[self.outliers].T, c="k", marker="x", s=20, label=label
+            )
         # The grids reach far into the tails, so the data and the contours set the view.
         for axis, set_limits in enumerate((ax.set_xlim, ax.set_ylim)):
             reached = [c[axis][(c[2] >= c[3][0]).any(axis=axis)] for c in self.contours]
             # On a logarithmic axis, a contour that nears zero would take up the view.
             reached = reached if scales[axis].name == "linear" else []
-            shown = np.concatenate([self.points[:, axis], *reached])
+            shown = np.concatenate([regular[:, axis], *reached])
             set_limits(scales[axis].grid(shown, 2, before=0.04, after=0.04))
         ax.set(xlabel=self.axis_labels[0], ylabel=self.axis_labels[1])
         legend = ax.legend(

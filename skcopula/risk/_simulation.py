@@ -105,6 +105,12 @@ class Scenario:
     def of(cls, model: Any, given: Any = None, within: Any = None) -> Scenario:
         """Validate a condition, and apply Bayes' rule to the components of a mixture."""
         parts, dim = components_of(model := unfrozen(model)), n_columns_of(model)
+        if isinstance(model, CopulaMixture) and model._contamination.is_present:
+            warn(
+                "The mixture has set outliers aside and does not draw them, so its tails "
+                "may be too light. Look at the rows in outliers_. If they are real, name "
+                'the margins, as in margins="t", which fits all rows.'
+            )
         cells = read_conditions(model, given, within, 1, dim)
         if cells.missing.all():
             return cls(parts, cells)

@@ -45,7 +45,7 @@ _MOST_CATEGORIES = 8
 # With this share of its rows on one value, an inflated column counts as discrete.
 _LARGE_HEAP = 0.25
 _LONGEST_COUNT = 1000
-_SCORES = Column("a normal score", -np.inf, np.inf, 1e-3, np.empty(0))
+_SCORES = Column("a normal score", -40.0, 40.0, 1e-3, np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -244,7 +244,7 @@ class CopulaMixture(
         """Fit to a table that was read with its types."""
         fit, index = learn(self, data, known, self.init, self.random_state, options)
         kept, self._stream = data.weights > 0, None
-        self.labels_, self.outliers_ = known, np.zeros(len(known), dtype=bool)
+        self.labels_, self.outliers_ = known.copy(), np.zeros(len(known), dtype=bool)
         self.labels_[kept] = self._by_cluster(fit.posterior).argmax(axis=0)[index]
         self.outliers_[kept] = fit.stray[index] > 0.5
         if not kept.all():

@@ -270,14 +270,9 @@ def draw_cells(
     mixture: Any, size: int, rng: np.random.Generator
 ) -> tuple[Intervals, Integers]:
     """Return evenly spread draws that stand for the training rows, and their components."""
-    parts, free = (
-        [],
-        Intervals(
-            *np.array([[[-np.inf]], [[np.inf]]]).repeat(mixture.n_features_in_, 2)
-        ),
-    )
+    parts = []
     for component, share in zip(mixture.components_, mixture.weights_, strict=True):
-        cells = free.broadcast(max(round(share * size), 1))
+        cells = Intervals.free(max(round(share * size), 1), mixture.n_features_in_)
         parts.append(component._table().draw(cells, rng, True))
     rows = np.vstack(parts)
     if is_whole := mixture._schema.is_whole:

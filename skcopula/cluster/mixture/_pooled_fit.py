@@ -110,17 +110,17 @@ class PooledFitting:
         return Start(em, take_runs(state, [state.objective.argmax()]))
 
     @staticmethod
-    def _independent_objective(joined: Start) -> float:
-        """Return the objective of the same groups, if the joined columns were independent."""
-        em, state = joined.em, joined.state
+    def _objectives(start: Start) -> tuple[float, float]:
+        """Return the objective after two iterations, as joined and as independent."""
+        em, joined, independent = start.em, start.state, start.state
         is_linked = ~em.rows.encoding.is_joined
         mask = np.outer(is_linked, is_linked) | np.eye(len(is_linked), dtype=bool)
-        for _ in range(1 if em.rows.known.min() != UNKNOWN else 2):
-            covariances = state.moments.covariances * mask
-            state = em.update(
-                replace(state.moments, covariances=covariances), state.transform
-            )
-        return float(state.objective[0])
+        for _ in range(2):
+            moments = independent.moments
+            moments = replace(moments, covariances=moments.covariances * mask)
+            independent = em.update(moments, independent.transform)
+            joined = em.update(joined.moments, joined.transform)
+        return float(joined.objective[0]), float(independent.objective[0])
 
     def given(
         self, groups: Floats, is_fixed: bool, is_joined: bool | None = None
@@ -131,7 +131,7 @@ class PooledFitting:
         n_joined = em.rows.encoding.is_joined.sum() * (len(em.rows.y) > 1)
         if n_joined and is_joined is not False:
             joined = self._from_groups(em, groups)
-            gain = joined.state.objective[0] - self._independent_objective(joined)
+            gain = np.subtract(*self._objectives(joined))
             if is_joined or gain > (
                 0 if is_fixed else self.options.joining_gain * n_joined
             ):
@@ -167,16 +167,16 @@ class PooledFitting:
             self._from_groups(em, groups),
             self.options.joining_gain * n_joined,
         )
-        baseline = self._independent_objective(alike)
+        with_them, baseline = self._objectives(alike)
         # Dependence that is strong in other groups also shows a little in these.
-        if alike.state.objective[0] - baseline <= needed / 4:
+        if with_them - baseline <= needed / 4:
             return None
         state = search.converged(alike.state)
         if init == "auto":
             # The likelihood is flatter now, so other groups must lead clearly.
             others = self._optima(search, init, n_runs, state.responsibilities)
             state = others if search.leads(others, state) else state
-        own = self._independent_objective(Start(em, take_runs(state, [0])))
+        _, own = self._objectives(Start(em, take_runs(state, [0])))
         return state if state.objective[0] - max(baseline, own) > needed else None
 
     def searched(
