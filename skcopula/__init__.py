@@ -56,8 +56,11 @@ from skcopula.nonparametric._smoothed import (
     CheckerboardCopula,
     EmpiricalBetaCopula,
 )
+from skcopula.predict._imputer import CopulaImputer
 from skcopula.predict._markov import CopulaMarkovChain
+from skcopula.predict._outliers import CopulaOutlierDetector
 from skcopula.predict._regression import CopulaRegressor
+from skcopula.predict._synthesizer import CopulaSynthesizer
 
 __all__ = [
     "AliMikhailHaqCopula",
@@ -74,10 +77,13 @@ __all__ = [
     "ConvexCopula",
     "CopulaAgglomeration",
     "CopulaDiscriminantAnalysis",
+    "CopulaImputer",
     "CopulaMarkovChain",
     "CopulaMixture",
+    "CopulaOutlierDetector",
     "CopulaRegressor",
     "CopulaSelector",
+    "CopulaSynthesizer",
     "CountermonotoneCopula",
     "CovariateCopula",
     "CuadrasAugeCopula",

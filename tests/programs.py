@@ -6,11 +6,14 @@ import re
 FINDINGS = {
     "dependence_that_turns": r"turns at 1[56]\.\d degrees",
     "does_it_fit": r"GaussianCopula: p = 0\.00",
+    "filling_gaps": r"cover (8[5-9]|9[0-5])% of the hidden",
     "larger_than_memory": "as on one core: True",
     "portfolio_risk": r"Chosen: GumbelCopula\(.*rotation=180",
     "quickstart": r"0\.9\d\d  CopulaMixture",
     "redundant_columns": r"(.* stands for \d+ columns\n){6}",
     "skewed_clusters": "GumbelCopula",
+    "synthetic_table": r"32 or more: median HDL 4[0-4]",
+    "wrong_cells": r"Row 10: check petal width",
 }
 
 

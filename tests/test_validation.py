@@ -43,6 +43,8 @@ DOORS = [e for e in ESTIMATORS if not hasattr(e, "rvs")] + [
 
 
 def output(estimator, X):
+    if isinstance(estimator, sk.CopulaSynthesizer):  # it takes no new rows
+        return estimator.sample(len(X), 0, as_frame=False)
     method = next(
         m
         for m in ("score_samples", "transform", "predict_proba", "predict", "score")
@@ -103,8 +105,9 @@ def test_bad_rows_are_refused_after_fit_and_a_failed_fit_changes_nothing(estimat
     fitted = fit(build(estimator), TABLE)
     before = output(fitted, TABLE)
     value, name = (np.inf, "inf") if is_accepted(estimator, "NaN") else (np.nan, "NaN")
+    use = fit if estimator is sk.CopulaSynthesizer else output
     with pytest.raises(ValueError, match=f"{name} in column 'b'"):
-        output(fitted, spoil(value))
+        use(fitted, spoil(value))
     with pytest.raises(ValueError, match=r"sample_weight|0 sample"):
         fit(fitted, TABLE[["c", "a"]], sample_weight=-np.ones(120))
     assert_array_equal(output(fitted, TABLE), before)
@@ -273,7 +276,7 @@ def test_seeds(estimator):
 
     def draw(seed):
         result = fitted.sample(4, random_state=seed)
-        return result[0] if isinstance(result, tuple) else result
+        return np.asarray(result[0] if isinstance(result, tuple) else result)
 
     assert_allclose(draw(7), draw(7), rtol=0)
     assert (draw(None) != draw(None)).any()

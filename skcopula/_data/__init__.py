@@ -17,6 +17,7 @@ from skcopula._data.dataset import (
     reading_options,
     with_new_categories,
 )
+from skcopula._data.filling import fill_missing
 from skcopula._data.frames import has_columns, schema_of
 from skcopula._data.output import as_requested, build_frame
 from skcopula._data.points import (
@@ -54,6 +55,7 @@ __all__ = [
     "check_weights",
     "decode",
     "drop_weightless",
+    "fill_missing",
     "fitted_labels",
     "has_columns",
     "in_column_order",

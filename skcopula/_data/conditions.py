@@ -9,7 +9,11 @@ from skcopula._data.schema import Schema, locate_column, name_column
 from skcopula._numerics.intervals import Intervals
 from skcopula._utils.typing import Floats, Integers
 
-_EXAMPLES = {"given": "{0: 0.9}", "within": "{0: (0.9, None)}"}
+_EXAMPLES = {
+    "given": "{0: 0.9}",
+    "within": "{0: (0.9, None)}",
+    "bounds": "{0: (0, None)}",
+}
 
 
 def _by_column(argument: str, items: Any, schema: Schema) -> dict[int, tuple[str, Any]]:
@@ -101,19 +105,24 @@ def check_given(
 
 
 def read_conditions(
-    estimator: Any, given: Any, within: Any, size: int, n_columns: int
+    estimator: Any,
+    given: Any,
+    within: Any,
+    size: int,
+    n_columns: int,
+    name: str = "within",
 ) -> Intervals:
     """Return read-only cells of shape (size, n_columns), whatever the margins are.
 
     A cell is exact for ``given``, an interval for ``within``, and otherwise missing.
-    If all rows are alike, they share their memory.
+    If all rows are alike, they share their memory. Messages call ``within`` by ``name``.
     """
     schema = getattr(estimator, "_schema", Schema(n_columns))
     ends = {}
     for column, entry in _by_column("given", given, schema).items():
         values = _read_values(*entry, column, schema, size, False)
         ends[column] = values, values
-    for column, entry in _by_column("within", within, schema).items():
+    for column, entry in _by_column(name, within, schema).items():
         if column in ends:
             raise ValueError(
                 f"Both given and within name {name_column(column, schema.labels)}. "

@@ -127,7 +127,17 @@ class Frame:
 
     def take_rows(self, rows: Integers | slice) -> Table:
         """Return some rows, as a frame of the user's library."""
-        taken = self._frame[rows].to_native()
+        return self._as_native(self._frame[rows])
+
+    def with_columns_of(self, other: Table, columns: list[int]) -> Table:
+        """Return a copy that has another frame's columns at some positions."""
+        new, names = nw.from_native(other, eager_only=True), self._frame.columns
+        replaced = [new[:, j].alias(names[j]) for j in columns]
+        frame = self._frame.clone()
+        return self._as_native(frame.with_columns(replaced) if columns else frame)
+
+    def _as_native(self, frame: nw.DataFrame[Any]) -> Table:
+        taken = frame.to_native()
         is_relabelled = (
             list(map(plain_label, self._frame.columns)) != self.schema.labels
         )

@@ -157,9 +157,9 @@ VALUE.models.append(ESTIMATOR)
 
 @dataclass(frozen=True)
 class EstimatorOf(Field):
-    """An estimator of one class, which must be fitted or must not be."""
+    """An estimator of one class or of a few, which must be fitted or must not be."""
 
-    base: type
+    base: type | tuple[type, ...]
     is_fitted: bool
 
     def write(self, value: Any, place: Place) -> Any:

@@ -351,7 +351,7 @@ def _fit(name: str, state: Json) -> Json:
             return _renamed(state, "margins=_margins")
         case "CopulaRegressor":
             names = "features=_features margins=_scales copula=copula_"
-            return _renamed(state, names) | {"nominal": None}
+            return _renamed(state, names) | {"nominal": None, "mixtures": None}
         case "CopulaMarkovChain":
             return _renamed(state, "margin=_scale copula=copula_")
         case "CopulaAgglomeration":

@@ -21,6 +21,7 @@ from skcopula._core.sampling import as_sample, check_conditions
 from skcopula._core.scoring import CensoredDensityEstimator
 from skcopula._core.uncertainty.report import ErrorRequest, StandardErrors, Summary
 from skcopula._data import (
+    Dataset,
     Schema,
     check_corners,
     check_points,
@@ -166,10 +167,15 @@ class JointDistribution(FitIsOptionalMixin, CensoredDensityEstimator):
         -------
         self
         """
-        check_option("method", self.method, ("ifm", "mle"))
         data = read_training_data(
             self, X, sample_weight, censoring=censoring, column_types=self.column_types
-        ).without_zero_weights()
+        )
+        return self._fit_table(data)
+
+    def _fit_table(self, data: Dataset) -> JointDistribution:
+        """Fit to a table that was read with its types."""
+        check_option("method", self.method, ("ifm", "mle"))
+        data = data.without_zero_weights()
         wanted = specification.spread_over_columns(
             self.margins, data.schema.n_columns, data.labels
         )

@@ -1,8 +1,14 @@
-"""Quantiles and means of a table's last column, given the cells of the others."""
+"""Quantiles and means of one column under one copula, given the cells of the others.
+
+``given`` lacks that column, which is the last unless an argument says otherwise.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
+from skcopula._core.laws.law import CopulaLaw
 from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.points import ScorePoints
@@ -18,21 +24,29 @@ _N_CELLS, _N_SUBDIVISIONS = 48, 8
 # The fine grid covers the coarse points whose log-density is within this of the highest.
 _LOG_RANGE = 22.0
 
-_SCORES, _WEIGHTS = panel_rule(
-    np.array([-7.0, -3.5, -1.6, 0.0, 1.6, 3.5, 7.0]), order=10
-)
+KNOTS, _WEIGHTS = panel_rule(np.array([-7.0, -3.5, -1.6, 0.0, 1.6, 3.5, 7.0]), order=10)
 # Atoms make steps in a quantile function, which Gauss's rule would miss by up to 6%.
-_DENSE_SCORES = np.linspace(_SCORES[0], _SCORES[-1], 701)
+_DENSE_SCORES = np.linspace(KNOTS[0], KNOTS[-1], 701)
 
 
 def conditional_means(table: TableModel, given: Intervals) -> Floats:
     """Return the means, as integrals of the quantile functions, of shape (n_rows,)."""
-    margin = table.margins[-1]
-    nodes, weights = (_DENSE_SCORES, 1.0) if margin._has_atoms else (_SCORES, _WEIGHTS)
+    return integrate_quantiles(
+        table.margins[-1],
+        lambda rows, nodes: conditional_scores(table, given[rows], nodes, knots=KNOTS),
+        len(given),
+    )
+
+
+def integrate_quantiles(
+    margin: Margin, scores: Callable[[slice, Floats], Floats], n_rows: int
+) -> Floats:
+    """Return means, from ``scores(rows, levels)``: the quantiles as normal scores."""
+    nodes, weights = (_DENSE_SCORES, 1.0) if margin._has_atoms else (KNOTS, _WEIGHTS)
     weights = weights * np.exp(-(nodes**2) / 2)
-    means = np.empty(len(given))
-    for rows in row_blocks(len(given), len(nodes), budget=2**19):
-        z = _conditional_scores(table, given[rows], nodes, knots=_SCORES)
+    means = np.empty(n_rows)
+    for rows in row_blocks(n_rows, len(nodes), budget=2**19):
+        z = scores(rows, nodes)
         values = margin._from_scores(z.ravel()).reshape(z.shape)
         means[rows] = (values * weights).sum(axis=1)
     return means / weights.sum()
@@ -40,30 +54,35 @@ def conditional_means(table: TableModel, given: Intervals) -> Floats:
 
 def conditional_quantiles(table: TableModel, given: Intervals, z: Floats) -> Floats:
     """Return the quantiles at the normal scores ``z``, of shape (n_rows, len(z))."""
-    scores = _conditional_scores(table, given, z, knots=z)
+    scores = conditional_scores(table, given, z, knots=z)
     return table.margins[-1]._from_scores(scores.ravel()).reshape(scores.shape)
 
 
-def _conditional_scores(
-    table: TableModel, given: Intervals, z: Floats, knots: Floats
+def conditional_scores(
+    table: TableModel, given: Intervals, z: Floats, knots: Floats, column: int = -1
 ) -> Floats:
     """Return the quantiles as normal scores. Exact rows are solved at ``knots`` only."""
     result, is_point = np.empty((len(given), len(z))), np.zeros(len(given), dtype=bool)
+    column %= len(table.margins)
     if table.nominal is None:
-        scores, _ = margin_intervals(table.margins[:-1], given)
+        others = np.delete(np.arange(len(table.margins)), column)
+        scores, _ = margin_intervals([table.margins[j] for j in others.tolist()], given)
+        law = table.joint.copula.law
+        if column < len(others):
+            law = law.marginal(np.append(others, column))
         is_point = np.asarray(scores.exact_cells.all(axis=1))
-        solved = _given_points(table, scores.lower[is_point], knots)
+        solved = _given_points(law, scores.lower[is_point], knots)
         if knots is not z and len(solved):
             solved = np.array([np.interp(z, knots, row) for row in solved])
         result[is_point] = solved.reshape(-1, len(z))
     rest = np.flatnonzero(~is_point)
     for block in row_blocks(len(rest), _N_CELLS * given.shape[1], budget=2**18):
-        result[rest[block]] = _from_density(table, given[rest[block]], z)
+        result[rest[block]] = _from_density(table, given[rest[block]], z, column)
     return result
 
 
-def _given_points(table: TableModel, given: Floats, z: Floats) -> Floats:
-    law, result = table.joint.copula.law, np.empty((len(given), len(z)))
+def _given_points(law: CopulaLaw, given: Floats, z: Floats) -> Floats:
+    result = np.empty((len(given), len(z)))
     for rows in row_blocks(len(given), len(z) * given.shape[1], budget=2**19):
         repeated = ScorePoints(given[rows].clip(-1e6, 1e6).repeat(len(z), axis=0))
         last = law.conditional_quantile(repeated, np.tile(z, rows.stop - rows.start))
@@ -71,14 +90,19 @@ def _given_points(table: TableModel, given: Floats, z: Floats) -> Floats:
     return result
 
 
-def _log_densities(table: TableModel, given: Intervals, grid: Floats) -> Floats:
-    """Return the last normal score's log-density on each row's grid, up to a constant."""
+def _log_densities(
+    table: TableModel, given: Intervals, grid: Floats, column: int
+) -> Floats:
+    """Return the normal score's log-density on each row's grid, up to a constant."""
     margin, repeated = (
-        table.margins[-1],
+        table.margins[column],
         given[np.arange(len(given)).repeat(grid.shape[1])],
     )
     y = margin._from_scores(grid.ravel())
-    loglik = table.loglik(Intervals(np.c_[repeated.lower, y], np.c_[repeated.upper, y]))
+    ends = (
+        np.insert(end, column, y, axis=1) for end in (repeated.lower, repeated.upper)
+    )
+    loglik = table.loglik(Intervals(*ends))
     own = margin._log_density(y)
     # Far out, a quantile can round onto the end of its margin's support.
     ratios = np.subtract(
@@ -87,7 +111,8 @@ def _log_densities(table: TableModel, given: Intervals, grid: Floats) -> Floats:
     logs = ratios.reshape(grid.shape) - grid**2 / 2
     if not np.isfinite(peaks := logs.max(axis=1, keepdims=True)).all():
         raise ValueError(
-            "A row has probability zero under the copula, so y has no distribution."
+            "A row has probability zero under the copula, so nothing can be "
+            "predicted from it."
         )
     return np.maximum(logs - peaks, -700.0)
 
@@ -107,22 +132,25 @@ def _subdivide(values: Floats, fine: Floats, margin: Margin) -> Floats:
     return (1 - share) * values[:, cell] + share * values[:, cell + 1]
 
 
-def _from_density(table: TableModel, given: Intervals, z: Floats) -> Floats:
+def _from_density(
+    table: TableModel, given: Intervals, z: Floats, column: int
+) -> Floats:
     """Integrate the conditional density on a grid, which is refined where it has mass."""
     is_high = (
-        _log_densities(table, given, np.tile(_COARSE, (len(given), 1))) > -_LOG_RANGE
+        _log_densities(table, given, np.tile(_COARSE, (len(given), 1)), column)
+        > -_LOG_RANGE
     )
     first, last = (
         _COARSE[is_high.argmax(axis=1)],
         _COARSE[::-1][is_high[:, ::-1].argmax(axis=1)],
     )
     # The density jumps at an atom's ends, so the cells there need to be narrower.
-    n_cells = _N_CELLS * (2 if table.margins[-1]._has_atoms else 1)
+    n_cells = _N_CELLS * (2 if table.margins[column]._has_atoms else 1)
     grid = np.linspace(first - 0.5, last + 0.5, n_cells + 1, axis=1)
     fine = np.linspace(grid[:, 0], grid[:, -1], _N_SUBDIVISIONS * n_cells + 1, axis=1)
     # Relative to the normal density, which is known between the nodes too.
-    ratios = _log_densities(table, given, grid) + grid**2 / 2
-    logs = _subdivide(ratios, fine, table.margins[-1]) - fine**2 / 2
+    ratios = _log_densities(table, given, grid, column) + grid**2 / 2
+    logs = _subdivide(ratios, fine, table.margins[column]) - fine**2 / 2
     densities = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -700.0))
     result = np.empty((len(given), len(z)))
     for row, nodes, density in zip(result, fine, densities, strict=True):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import special
@@ -29,6 +29,7 @@ from skcopula._utils.arguments import check_probability, is_auto
 from skcopula._utils.rollback import all_or_nothing
 from skcopula._utils.typing import Floats, Integers, Table
 from skcopula.base import BaseCopula
+from skcopula.cluster.mixture._estimator import CopulaMixture
 from skcopula.joint._model import JointModel
 from skcopula.joint._nominal import NominalBlock
 from skcopula.joint._table import TableModel
@@ -37,6 +38,10 @@ from skcopula.margins import _specification as specification
 from skcopula.margins._by_type import as_continuous, with_named_margins
 from skcopula.margins._margin import Margin
 from skcopula.predict._conditional import conditional_means, conditional_quantiles
+from skcopula.predict._models import Plan, as_mixtures, column_types_for, fit_models
+from skcopula.predict._predictive import predictive_cells
+
+_PLAN = Plan(n_models=6, fewest_components=4, most_components=32, rows_per_component=20)
 
 
 def _target_schema(target: Floats, weights: Floats, margin: Any, types: Any) -> Schema:
@@ -57,6 +62,8 @@ def _with_target(data: Dataset, target: Floats, own: Schema) -> Dataset:
         types=[*(schema.types or []), *(own.types or [])],
         categories=[*(schema.categories or []), None],
         heaps=[*(schema.heaps or []), *(own.heaps or [])],
+        is_whole=[*(schema.is_whole or []), *(own.is_whole or [])],
+        declared_categories=[*(schema.declared_categories or []), None],
     )
     lower = np.c_[cells.lower, target]
     cells = Intervals(lower, lower if cells.is_exact else np.c_[cells.upper, target])
@@ -69,18 +76,21 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
 
     All quantiles come from one distribution, so they never cross. The shape of the curve
     is the copula's: most give a monotone one, and a :class:`GluedCopula`, or a
-    :class:`BernsteinCopula`, one that turns.
+    :class:`BernsteinCopula`, one that turns. A :class:`CopulaMixture` follows curves and
+    interactions in many features.
 
     Parameters
     ----------
-    copula : copula, optional
+    copula : copula or CopulaMixture, optional
         Of the features followed by y; by default a :class:`GaussianCopula`. Its own
-        ``margins`` argument plays no part.
+        ``margins`` argument plays no part, unless it is a mixture. A mixture with several
+        ``n_components``, or "auto", is fitted with each, and the conditional
+        distributions are averaged.
     margins : str, frozen distribution, set, list or dict, default="empirical"
         "empirical" uses ranks, so predictions level off beyond the training range, with
         a warning from one more range onward.
         Anything else is as for :class:`JointDistribution`, with y as the last column,
-        which a dict can name "y".
+        which a dict can name "y". With a mixture, leave it and set the mixture's own.
     quantile : float, optional
         What ``predict`` returns: this quantile, such as 0.5 for the median, or by default
         the mean.
@@ -95,6 +105,8 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
     margins_ : list
         The fitted margins of the features that vary and of y, with None for a continuous
         "empirical" one.
+    models_ : list of CopulaMixture
+        With a mixture, its fits to the features and y, in place of the two above.
     column_types_ : dict
         Each feature's type, by name or position.
     n_features_in_ : int
@@ -119,7 +131,7 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
 
     def __init__(
         self,
-        copula: BaseCopula | None = None,
+        copula: BaseCopula | CopulaMixture | None = None,
         margins: Any = "empirical",
         *,
         quantile: float | None = None,
@@ -154,26 +166,31 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
         """
         if self.quantile is not None:
             check_probability("quantile", self.quantile)
-        data = read_training_data(
-            self, X, sample_weight, column_types=self.column_types
-        )
+        margins, types, is_mixture = self.margins, self.column_types, False
+        if isinstance(self.copula, CopulaMixture):
+            if not (isinstance(margins, str) and margins == "empirical"):
+                raise ValueError(
+                    "A CopulaMixture has margins of its own. Give margins to it, not to "
+                    "the CopulaRegressor."
+                )
+            margins, is_mixture = self.copula.margins, True
+            types = column_types_for(self.copula, types)
+        data = read_training_data(self, X, sample_weight, column_types=types)
         n_features = data.schema.n_columns
         labels = [*(data.labels or range(n_features)), "y"]
-        if (
-            hasattr(self.margins, "items")
-            and "y" in self.margins
-            and "y" in labels[:-1]
-        ):
+        if hasattr(margins, "items") and "y" in margins and "y" in labels[:-1]:
             raise ValueError(
                 'In margins, "y" is the target, but X has a column of that name too. Rename '
                 "it, or list the margins in order."
             )
-        wanted = specification.spread_over_columns(self.margins, len(labels), labels)
-        schema = with_named_margins(data.schema, wanted[:-1], self.column_types)
+        wanted = specification.spread_over_columns(margins, len(labels), labels)
+        schema = with_named_margins(data.schema, wanted[:-1], types)
         target = read_target(y, len(data.cells))
-        own = _target_schema(target, data.weights, wanted[-1], self.column_types)
+        own = _target_schema(target, data.weights, wanted[-1], types)
         data = _with_target(replace(data, schema=schema), target, own)
         check_variation(data.cells[:, -1:], ["y"])
+        if is_mixture:
+            return self._fit_mixtures(data, schema, is_auto(types))
         constant = check_variation(
             data.cells[:, :-1], labels, "It is left out of the model."
         )
@@ -182,7 +199,7 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
             data.take_columns(kept),
             [wanted[j] for j in kept],
             is_auto(self.column_types),
-            self.copula,
+            cast(BaseCopula | None, self.copula),
             "ifm",
         )
         # fit_table may have found that the copula needs continuous columns.
@@ -194,16 +211,41 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
             family._fitted_copy(table.joint.copula),
             table.nominal,
         )
-        if (
-            self.quantile is None
-            and self.margins_[-1]
-            and not np.isfinite(self.margins_[-1].mean())
-        ):
-            raise ValueError(
-                f"The margin {self.margins_[-1]!r} of y has no mean to predict. "
-                "Set quantile=0.5."
-            )
+        self._require_mean(self.margins_[-1])
         return self
+
+    def _require_mean(self, margin: Margin | None) -> None:
+        if self.quantile is None and margin and not np.isfinite(margin.mean()):
+            raise ValueError(
+                f"The margin {margin!r} of y has no mean to predict. Set quantile=0.5."
+            )
+
+    def _fit_mixtures(
+        self, data: Dataset, features: Schema, infers_types: bool
+    ) -> CopulaRegressor:
+        types = "auto" if infers_types else data.schema.types
+        self.models_ = fit_models(self.copula, data, types, _PLAN)
+        record_schema(self, features)
+        for model in self.models_:
+            for component in model.components_:
+                self._require_mean(component.margins_[-1])
+        return self
+
+    def _from_mixtures(
+        self, X: Table, summarise: Callable[[Any], Floats], width: int
+    ) -> Floats:
+        """Return ``width`` summaries of y's distribution in each row."""
+        cells = read_new_rows(self, X).cells
+        free = np.full((len(cells), 1), np.inf)
+        cells = Intervals(np.c_[cells.lower, -free], np.c_[cells.upper, free])
+        wanted, result = (
+            np.zeros(cells.shape, dtype=bool),
+            np.empty((len(cells), width)),
+        )
+        wanted[:, -1] = True
+        for rows, _, y in predictive_cells(as_mixtures(self.models_), cells, wanted):
+            result[rows] = np.transpose(summarise(y))
+        return result
 
     def _adopt(
         self,
@@ -246,6 +288,8 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
         """
         if self.quantile is not None:
             return self.predict_quantiles(X, [self.quantile])[:, 0]
+        if hasattr(self, "models_"):
+            return self._from_mixtures(X, lambda y: y.mean()[None], 1)[:, 0]
         return conditional_means(*self._read_features(X))
 
     def predict_quantiles(self, X: Table, quantiles: Any = (0.05, 0.5, 0.95)) -> Floats:
@@ -267,8 +311,14 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
         )
         if not len(levels):
             raise ValueError("quantiles must hold at least one level.")
-        values = conditional_quantiles(
-            *self._read_features(X), special.ndtri(np.sort(levels))
-        )
+        rising = np.sort(levels)
+        if hasattr(self, "models_"):
+            values = self._from_mixtures(
+                X, lambda y: np.array([y.quantile(q) for q in rising]), len(rising)
+            )
+        else:
+            values = conditional_quantiles(
+                *self._read_features(X), special.ndtri(rising)
+            )
         # Where the distribution has an atom, rounding could put equal quantiles out of order.
         return np.maximum.accumulate(values, axis=1)[:, levels.argsort().argsort()]

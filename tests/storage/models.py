@@ -119,6 +119,16 @@ RECIPES = {
     "regressor": fitted(
         sk.CopulaRegressor(margins=["empirical", "norm", "gamma"]), PAIR, TABLE["c"]
     ),
+    "regressor-mixture": fitted(
+        sk.CopulaRegressor(sk.CopulaMixture([1, 2], random_state=0)), PAIR, TABLE["c"]
+    ),
+    "imputer": fitted(
+        sk.CopulaImputer(sk.JointDistribution(margins={"c": "norm"})), MIXED
+    ),
+    "synthesizer": fitted(
+        sk.CopulaSynthesizer(bounds={"a": (0, None)}, random_state=0), MIXED
+    ),
+    "detector": fitted(sk.CopulaOutlierDetector(random_state=0), MIXED),
     "chain": fitted(sk.CopulaMarkovChain(sk.FrankCopula(), "lognorm"), TABLE[["a"]]),
     "covariates": fitted(sk.CovariateCopula(covariates=["c"])),
     "covariates-margins": fitted(sk.CovariateCopula(covariates=["c"], margins="norm")),
@@ -138,6 +148,8 @@ def answers(model, X):
     if hasattr(model, "predict"):
         methods.remove("score")
     found = {m: np.asarray(getattr(model, m)(X)) for m in methods if hasattr(model, m)}
+    if isinstance(model, sk.CopulaSynthesizer):
+        found["sample"] = np.asarray(model.sample(20, 0)).astype(str)
     assert found
     return found
 

@@ -66,6 +66,8 @@ def test_a_copula_of_many_rows_is_small(margins, path):
         lambda: sk.CopulaRegressor(margins="norm").fit(X, X.sum(axis=1)),
         lambda: sk.CovariateCopula(covariates=[1], margins=stats.norm(0, 9)).fit(X),
         lambda: sk.CopulaAgglomeration().fit(X),
+        lambda: sk.CopulaImputer(mixture()).fit(X),
+        lambda: sk.CopulaOutlierDetector(mixture()).fit(X),
         lambda: sk.ReflectedCopula(sk.GumbelCopula().fit(X)),
     ],
 )

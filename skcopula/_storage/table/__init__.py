@@ -3,6 +3,6 @@
 Names on the left of each entry are the file's, and stay whatever is renamed in Python.
 """
 
-from skcopula._storage.table import copulas, mixtures, models
+from skcopula._storage.table import copulas, mixtures, models, predictors
 
-__all__ = ["copulas", "mixtures", "models"]
+__all__ = ["copulas", "mixtures", "models", "predictors"]

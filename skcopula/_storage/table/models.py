@@ -56,10 +56,9 @@ from skcopula.joint._nominal import NominalBlock, NominalRegression
 from skcopula.joint._table import TableModel
 from skcopula.margins._pseudo_observations import PseudoObservations
 from skcopula.predict._markov import CopulaMarkovChain
-from skcopula.predict._regression import CopulaRegressor
 
 SCHEMA = ("_schema", COLUMNS)
-_FITTED_COPULA = ("copula_", EstimatorOf(BaseCopula, is_fitted=True))
+FITTED_COPULA = ("copula_", EstimatorOf(BaseCopula, is_fitted=True))
 
 
 def joint_model(margins: Any, copula: Any) -> JointModel:
@@ -87,7 +86,7 @@ def table_model(margins: Any, copula: Any, nominal: Any) -> TableModel:
 _REGRESSION = Record(
     NominalRegression, {"parents": Several(Integer(0), tuple), "coefficients": MATRIX}
 )
-_NOMINAL = (
+NOMINAL = (
     "_nominal",
     Nullable(Record(NominalBlock, {"regressions": Several(_REGRESSION, tuple)})),
 )
@@ -124,7 +123,7 @@ ESTIMATOR.add(
             "columns": OWN_COLUMNS,
             "margins": ("margins_", Several(MARGIN)),
             "copula": ("_model.copula", FITTED_FAMILY),
-            "nominal": _NOMINAL,
+            "nominal": NOMINAL,
             "selector": (
                 lambda j: (
                     j.copula_._unfitted()
@@ -165,39 +164,6 @@ ESTIMATOR.add(
 )
 
 
-def _regressor(
-    model: Any, columns: Any, features: Any, margins: Any, copula: Any, nominal: Any
-) -> None:
-    require(
-        len(margins) == len(features) + 1,
-        "it needs a margin for each feature, and for y",
-    )
-    table_model(margins, copula._fitted, nominal)
-    record_schema(model, columns)
-    model._adopt(
-        check_positions("features", features, columns.n_columns),
-        margins,
-        copula,
-        nominal,
-    )
-
-
-ESTIMATOR.add(
-    "regressor",
-    CopulaRegressor,
-    Record(
-        _regressor,
-        {
-            "columns": SCHEMA,
-            "features": ("_features", POSITIONS),
-            "margins": ("_margins", Several(MARGIN)),
-            "copula": _FITTED_COPULA,
-            "nominal": _NOMINAL,
-        },
-    ),
-)
-
-
 def _chain(chain: Any, columns: Any, margin: Any, copula: Any) -> None:
     require(copula.n_features_in_ == 2, "its copula must have 2 columns")
     record_schema(chain, columns)
@@ -210,7 +176,7 @@ ESTIMATOR.add(
     CopulaMarkovChain,
     Record(
         _chain,
-        {"columns": SCHEMA, "margin": ("_margin", MARGIN), "copula": _FITTED_COPULA},
+        {"columns": SCHEMA, "margin": ("_margin", MARGIN), "copula": FITTED_COPULA},
     ),
 )
 

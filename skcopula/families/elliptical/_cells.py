@@ -320,6 +320,27 @@ def expected_scatter(law: EllipticalLaw, z: Intervals, weights: Floats) -> Float
     return (total + np.transpose(total)) / (2 * weights.sum())
 
 
+def missing_moments(law: EllipticalLaw, z: Intervals) -> tuple[Floats, Floats]:
+    """Return the means and variances of a Gaussian law's missing cells, shaped like ``z``.
+
+    Beside two or more intervals, they are those of expectation propagation.
+    """
+    means, variances = np.empty((2, *z.shape))
+    for block in _blocks(law, z):
+        state = Propagation.of(
+            *block.scaled_box(np.ones(len(block.rows))), ROUGH_SWEEPS
+        )
+        gradient, curvature = state.derivatives()
+        across = block.cov[:, :, : block.n_intervals]
+        shift = (across @ gradient[:, :, None])[:, :, 0]
+        explained = ((across @ curvature) * across).sum(axis=2)
+        means[block.rows] = block.centre + block.filled(shift)
+        variances[block.rows] = block.filled(
+            np.einsum("nii->ni", block.cov) - explained
+        )
+    return means, variances
+
+
 def draw_within(law: EllipticalLaw, z: Intervals, levels: Floats) -> Floats:
     """Return one draw a row, given its cells."""
     draws = np.empty(z.shape)

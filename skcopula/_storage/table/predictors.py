@@ -1,0 +1,154 @@
+"""The regressor, the imputer, the synthesizer and the outlier detector."""
+
+from typing import Any
+
+import numpy as np
+
+from skcopula._data.schema import record_schema
+from skcopula._numerics.intervals import Intervals
+from skcopula._storage.arrays import POSITIONS, Cells
+from skcopula._storage.estimators import ESTIMATOR, EstimatorOf
+from skcopula._storage.fields import (
+    REAL,
+    SHARE,
+    Integer,
+    Nullable,
+    Record,
+    Several,
+    require,
+)
+from skcopula._storage.left_out import OptionalData
+from skcopula._storage.table.margins import MARGIN
+from skcopula._storage.table.models import (
+    FITTED_COPULA,
+    NOMINAL,
+    SCHEMA,
+    table_model,
+)
+from skcopula._utils.arguments import check_positions
+from skcopula.cluster.mixture._estimator import CopulaMixture
+from skcopula.joint._estimator import JointDistribution
+from skcopula.predict._imputer import CopulaImputer
+from skcopula.predict._observed import ColumnFormat
+from skcopula.predict._outliers import CopulaOutlierDetector
+from skcopula.predict._regression import CopulaRegressor
+from skcopula.predict._synthesizer import CopulaSynthesizer
+
+_MODELS = Several(EstimatorOf((JointDistribution, CopulaMixture), is_fitted=True))
+_FIELDS = {"columns": SCHEMA, "models": ("models_", _MODELS)}
+
+
+def _with_models(estimator: Any, columns: Any, models: Any, n_targets: int = 0) -> None:
+    width = columns.n_columns + n_targets
+    require(
+        {model.n_features_in_ for model in models} == {width},
+        f"it needs models of {width} columns",
+    )
+    record_schema(estimator, columns)
+    estimator.models_ = models
+
+
+def _regressor(model: Any, columns: Any, mixtures: Any, **fit: Any) -> None:
+    features, margins, copula, nominal = (
+        fit[name] for name in ("features", "margins", "copula", "nominal")
+    )
+    require((copula is None) != (mixtures is None), "it needs a copula or mixtures")
+    if mixtures is not None:
+        _with_models(model, columns, mixtures, n_targets=1)
+        return
+    require(
+        len(margins) == len(features) + 1,
+        "it needs a margin for each feature, and for y",
+    )
+    table_model(margins, copula._fitted, nominal)
+    record_schema(model, columns)
+    features = check_positions("features", features, columns.n_columns)
+    model._adopt(features, margins, copula, nominal)
+
+
+def _if_present(name: str, field: Any) -> tuple[Any, Any]:
+    return lambda model: vars(model).get(name), field
+
+
+ESTIMATOR.add(
+    "regressor",
+    CopulaRegressor,
+    Record(
+        _regressor,
+        {
+            "columns": SCHEMA,
+            "features": _if_present("_features", Nullable(POSITIONS)),
+            "margins": _if_present("_margins", Nullable(Several(MARGIN))),
+            "copula": _if_present("copula_", Nullable(FITTED_COPULA[1])),
+            "nominal": _if_present("_nominal", NOMINAL[1]),
+            "mixtures": _if_present(
+                "models_", Nullable(Several(EstimatorOf(CopulaMixture, is_fitted=True)))
+            ),
+        },
+    ),
+)
+
+ESTIMATOR.add("imputer", CopulaImputer, Record(_with_models, _FIELDS))
+
+
+def _detector(detector: Any, columns: Any, models: Any, offset: float) -> None:
+    _with_models(detector, columns, models)
+    detector.offset_ = offset
+
+
+ESTIMATOR.add(
+    "outlier-detector",
+    CopulaOutlierDetector,
+    Record(_detector, {**_FIELDS, "offset": ("offset_", REAL)}),
+)
+
+_FORMAT = Record(
+    ColumnFormat,
+    {
+        "step": Integer(0),
+        "decimals": Integer(0, 15),
+        "low": REAL,
+        "high": REAL,
+        "missing_share": SHARE,
+    },
+    lambda own: require(own.low <= own.high, "its range is empty"),
+)
+
+
+def _synthesizer(
+    model: Any, columns: Any, models: Any, formats: Any, rows: Any
+) -> None:
+    require(len(formats) == columns.n_columns, "it needs a format for each column")
+    if isinstance(rows, Intervals):
+        rows = np.where(rows.missing, np.nan, rows.lower)
+    require(
+        rows is None
+        or all(
+            rows.shape
+            == (len(m.labels_ if isinstance(m, CopulaMixture) else rows), len(formats))
+            for m in models
+        ),
+        "its rows are not those of its models",
+    )
+    _with_models(model, columns, models)
+    model._formats, model._rows = formats, rows
+
+
+def _cells_of(synthesizer: Any) -> Any:
+    if (rows := synthesizer._rows) is None or not np.isnan(rows).any():
+        return rows
+    return Intervals.with_missing(rows, np.isnan(rows))
+
+
+ESTIMATOR.add(
+    "synthesizer",
+    CopulaSynthesizer,
+    Record(
+        _synthesizer,
+        {
+            **_FIELDS,
+            "formats": ("_formats", Several(_FORMAT)),
+            "rows": (_cells_of, OptionalData(Cells())),
+        },
+    ),
+)

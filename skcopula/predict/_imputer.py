@@ -1,0 +1,204 @@
+"""Fills missing cells from their distribution given the rest of their row."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+
+from skcopula._data import Dataset, fill_missing, name_column, read_new_rows
+from skcopula._utils.arguments import check_integer, check_probability
+from skcopula._utils.rollback import all_or_nothing
+from skcopula._utils.typing import Floats, Seed, Table
+from skcopula.predict._models import Plan, TableEstimator
+from skcopula.predict._predictive import predictive_cells, usable_cells
+
+_PLAN = Plan(
+    n_models=8,
+    fewest_components=2,
+    most_components=16,
+    rows_per_component=20,
+    resamples=True,
+)
+
+
+class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TableEstimator):
+    """Fill missing cells of any type, from a joint model of the table.
+
+    A number or a rating gets its conditional median given the rest of its row, and a
+    nominal cell its likeliest category. Observed cells never change, and a row's result
+    does not depend on the other rows of the call. Cells are taken to be missing at
+    random: whether one is missing may depend on the observed cells only.
+
+    Parameters
+    ----------
+    model : JointDistribution or CopulaMixture, optional
+        A copy of it is fitted. A mixture with several ``n_components`` is fitted with
+        each, and the conditional distributions are averaged. The default,
+        ``CopulaMixture("auto")``, averages eight mixtures of up to 16 components,
+        each fitted to a Bayesian bootstrap of the rows.
+    column_types : str, list or dict, default="auto"
+        As for :class:`JointDistribution`. "auto" leaves it to the model.
+    random_state : int, RandomState or Generator, optional
+        Seeds the fit, unless the model has a seed, and :meth:`sample_imputations`.
+    n_jobs : int, optional
+        Number of mixtures fitted at once, through joblib. It does not change the result.
+
+    Attributes
+    ----------
+    models_ : list
+        The fitted models.
+    column_types_ : dict
+        Each column's type, by name or position.
+    n_features_in_ : int
+        Number of columns seen by ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if ``X`` had string column names.
+
+    References
+    ----------
+    Rubin, D. B. (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.
+
+    Zhao, Y. and Udell, M. (2020). Missing value imputation for mixed data via Gaussian
+    copula. Proceedings of the 26th ACM SIGKDD Conference, 636–646.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skcopula import CopulaImputer
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 500))
+    >>> imputer = CopulaImputer(random_state=0).fit(np.c_[x, x**2 + 0.1 * noise])
+    >>> imputer.transform([[-1, np.nan], [0, np.nan]]).round() + 0
+    array([[-1.,  1.],
+           [ 0.,  0.]])
+    """
+
+    def __init__(
+        self,
+        model: Any = None,
+        *,
+        column_types: Any = "auto",
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.model = model
+        self.column_types = column_types
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _check_table(self, data: Dataset) -> None:
+        if len(empty := np.flatnonzero(data.cells.missing.all(axis=0))):
+            raise ValueError(
+                f"Every cell of {name_column(int(empty[0]), data.labels)} is missing, so "
+                "nothing can be imputed there. Drop the column."
+            )
+
+    @all_or_nothing
+    def fit(self, X: Table, y: Any = None) -> CopulaImputer:
+        """Fit the model to the observed cells.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data, which may hold categories and missing cells.
+        y : ignored
+            Present for scikit-learn's API.
+
+        Returns
+        -------
+        self
+        """
+        self._fit_models(X, _PLAN, self.n_jobs)
+        return self
+
+    def _summaries(
+        self, X: Table, *summaries: Callable[[Any], Floats]
+    ) -> tuple[Dataset, Floats]:
+        """Return the rows, and a table for each summary of the missing cells."""
+        models, data = self._mixtures(), read_new_rows(self, X)
+        fills = np.zeros((len(summaries), *data.cells.shape))
+        for rows, j, cell in predictive_cells(models, data.cells, data.cells.missing):
+            fills[:, rows, j] = [summarise(cell) for summarise in summaries]
+        return data, fills
+
+    def transform(self, X: Table) -> Table:
+        """Return the table with its missing cells filled.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The training rows or new ones.
+
+        Returns
+        -------
+        ndarray or data frame of shape (n_samples, n_features)
+            A frame stays one, with its index and dtypes, if it has a column that does
+            not hold numbers, or if ``set_output`` asks for its library. A column that
+            held only whole numbers is filled with whole numbers.
+        """
+        data, (fills,) = self._summaries(X, lambda cell: cell.typical())
+        own = getattr(self, "_sklearn_output_config", {})
+        output = own.get("transform", get_config()["transform_output"])
+        is_default = output == "default"
+        as_frame = data.schema.has_text if is_default else output == data.schema.library
+        return fill_missing(data, fills, as_frame)
+
+    def predict_interval(self, X: Table, level: float = 0.9) -> tuple[Table, Table]:
+        """Return equal-tailed prediction intervals for the missing cells.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The training rows or new ones.
+        level : float, default=0.9
+            The probability of an interval, ends included; at least this if the column
+            is discrete.
+
+        Returns
+        -------
+        lower, upper : ndarray or data frame of shape (n_samples, n_features)
+            Of the same kind as ``X``. An observed cell is both of its ends. A missing
+            nominal cell stays missing, since categories have no order.
+        """
+        tail = (1 - check_probability("level", level, 0.9)) / 2
+        data, (lower, upper) = self._summaries(
+            X, lambda cell: cell.quantile(tail), lambda cell: cell.quantile(1 - tail)
+        )
+        return fill_missing(data, lower, True), fill_missing(data, upper, True)
+
+    def sample_imputations(
+        self, X: Table, n: int = 20, random_state: Seed = None
+    ) -> list[Table]:
+        """Return multiple imputations: tables whose missing cells are drawn at random.
+
+        The tables take the fitted models in turn. With the default, they thus differ by
+        the uncertainty of the parameters too, as Rubin's rules require. A single model
+        holds its parameters fixed, which makes pooled intervals somewhat too short.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The training rows or new ones.
+        n : int, default=20
+            Number of tables.
+        random_state : int, RandomState or Generator, optional
+            By default the estimator's.
+
+        Returns
+        -------
+        list of ndarray or data frame
+            Each is of the same kind and shape as ``X``.
+        """
+        models, data = self._mixtures(), read_new_rows(self, X)
+        n, rng = check_integer("n", n, 1), self._generator(random_state)
+        incomplete, order = data.cells.missing.any(axis=1), rng.permutation(len(models))
+        cells, tables = usable_cells(models[0], data.cells[incomplete]), []
+        for index in np.resize(order, n):
+            fills = np.zeros(data.cells.shape)
+            if len(cells):
+                fills[incomplete] = models[index].draw(cells, rng)[0]
+            tables.append(fill_missing(data, fills, True))
+        return tables

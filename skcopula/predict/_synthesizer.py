@@ -1,0 +1,351 @@
+"""Draws rows that look like those of a table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skcopula._core.sampling import check_conditions
+from skcopula._data import (
+    Dataset,
+    as_requested,
+    fitted_labels,
+    locate_column,
+    name_column,
+    read_conditions,
+)
+from skcopula._numerics.intervals import Intervals
+from skcopula._numerics.rejection import draw_by_rejection
+from skcopula._utils.arguments import is_auto
+from skcopula._utils.rollback import all_or_nothing
+from skcopula._utils.typing import Floats, Integers, Mask, Seed, Table
+from skcopula.cluster.mixture._model import MixtureModel
+from skcopula.joint._table import TableModel
+from skcopula.margins._specification import spread_over_columns
+from skcopula.predict._models import Plan, TableEstimator
+from skcopula.predict._observed import (
+    ColumnFormat,
+    ObservedColumn,
+    gap_propensities,
+    levels_of,
+    stratified,
+)
+
+_PLAN = Plan(
+    n_models=1,
+    fewest_components=80,
+    most_components=80,
+    rows_per_component=25,
+    most_cost=300,
+)
+# Ranks among fewer draws of a component would weaken its dependence.
+_FEWEST_RANKED = 12
+
+
+@dataclass(frozen=True, eq=False)
+class _Components:
+    """The components of all fitted models, and the training rows of each."""
+
+    models: Sequence[MixtureModel]
+    # Empty if the rows were not saved.
+    members: Sequence[Integers]
+
+    @property
+    def tables(self) -> list[TableModel]:
+        return [table for model in self.models for table in model.tables]
+
+    def draw(
+        self, cells: Intervals, rng: np.random.Generator
+    ) -> tuple[Floats, Integers]:
+        """Return a row for each row of cells, and its component, by systematic sampling."""
+        distinct = cells.unbroadcast()
+        edges = np.vstack([m.posterior(distinct) for m in self.models]).cumsum(axis=0)
+        levels = (rng.permutation(len(cells)) + rng.random()) / len(cells)
+        labels = (edges[:-1] <= levels * edges[-1]).sum(axis=0)
+        rows, tables = np.empty(cells.shape), self.tables
+        for k in np.unique(labels).tolist():
+            rows[labels == k] = tables[k].draw(_take(cells, labels == k), rng, False)
+        return rows, labels
+
+
+def _take(cells: Intervals, rows: Mask | Integers) -> Intervals:
+    """Select rows; if all are alike, they go on sharing their memory."""
+    if len(distinct := cells.unbroadcast()) > 1:
+        return cells[rows]
+    return distinct.broadcast(len(np.arange(len(cells))[rows]))
+
+
+class CopulaSynthesizer(TableEstimator):
+    """Draw synthetic rows with a table's dtypes, categories, rounding, range and gaps.
+
+    **It gives no privacy guarantee.** The model is not differentially private. Synthetic
+    rows hold values of real ones, can lie close to real rows, and may equal one by chance.
+
+    Parameters
+    ----------
+    model : JointDistribution or CopulaMixture, optional
+        A copy of it is fitted; a mixture with several ``n_components`` is fitted with
+        each. The default, ``CopulaMixture("auto")``, has a component for every 25 rows,
+        and at most 80. Where the model's margin is "auto", a column's draws are mapped
+        by rank to the values observed in their component. A named margin is kept.
+    column_types : str, list or dict, default="auto"
+        As for :class:`JointDistribution`. "auto" leaves it to the model.
+    bounds : dict, optional
+        Ranges ``(low, high)`` by column name or position, with None for no limit. They
+        take the place of the range of the training rows, and may be wider or narrower.
+    random_state : int, RandomState or Generator, optional
+        Seeds the fit, unless the model has a seed, and :meth:`sample`.
+    n_jobs : int, optional
+        Number of mixtures fitted at once, through joblib. It does not change the result.
+
+    Attributes
+    ----------
+    models_ : list
+        The fitted models.
+    column_types_ : dict
+        Each column's type, by name or position.
+    n_features_in_ : int
+        Number of columns seen by ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if ``X`` had string column names.
+
+    References
+    ----------
+    Iman, R. L. and Conover, W. J. (1982). A distribution-free approach to inducing rank
+    correlation among input variables. Communications in Statistics – Simulation and
+    Computation, 11(3), 311–334.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from skcopula import CopulaSynthesizer
+    >>> X = load_iris().data
+    >>> rows = CopulaSynthesizer(random_state=0).fit(X).sample(100, within={2: (5, 6)})
+    >>> bool((rows == rows.round(1)).all() and rows[:, 2].min() >= 5)
+    True
+    """
+
+    def __init__(
+        self,
+        model: Any = None,
+        *,
+        column_types: Any = "auto",
+        bounds: Mapping[Any, Any] | None = None,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.model = model
+        self.column_types = column_types
+        self.bounds = bounds
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _read_bounds(self) -> tuple[Intervals, Mask]:
+        """Return ``bounds`` as one row of cells, and which columns it names."""
+        cells = read_conditions(
+            self, None, self.bounds, 1, self.n_features_in_, "bounds"
+        )
+        named = np.zeros(self.n_features_in_, dtype=bool)
+        for key in self.bounds or {}:
+            named[locate_column("bounds", key, len(named), fitted_labels(self))] = True
+        return cells[0], named
+
+    def _check_table(self, data: Dataset) -> None:
+        (bounds, named), x = self._read_bounds(), data.recorded_values()
+        is_met = ((bounds.lower < x) & (x <= bounds.upper)).any(axis=0)
+        if len(unmet := np.flatnonzero(named & ~is_met)):
+            raise ValueError(
+                f"No value of {name_column(int(unmet[0]), data.labels)} lies within its "
+                "bounds. Widen them, or check their units."
+            )
+
+    @all_or_nothing
+    def fit(self, X: Table, y: Any = None) -> CopulaSynthesizer:
+        """Fit the model, and note how each column is written.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Raw data, which may hold categories and missing cells.
+        y : ignored
+            Present for scikit-learn's API.
+
+        Returns
+        -------
+        self
+        """
+        rows = self._fit_models(X, _PLAN, self.n_jobs).recorded_values()
+        self._rows: Floats | None = np.array(rows, dtype=np.float64, order="F")
+        self._formats = [ColumnFormat.of(column) for column in self._rows.T]
+        return self
+
+    def _components(self) -> _Components:
+        models, members = self._mixtures(), []
+        if self._rows is not None:
+            for index, fitted in enumerate(self.models_):
+                labels = getattr(
+                    fitted, "labels_", np.zeros(len(self._rows), dtype=int)
+                )
+                sizes = np.bincount(labels, minlength=len(models[index].tables))
+                members += np.split(labels.argsort(kind="stable"), sizes.cumsum()[:-1])
+                # In these proportions, the components' values add up to the whole columns.
+                models[index] = replace(models[index], weights=sizes / sizes.sum())
+        return _Components(models, members)
+
+    def _observed_range(self) -> Floats:
+        """Return the least and the greatest values, of shape (2, n_columns)."""
+        if self._rows is None:
+            return np.transpose([(own.low, own.high) for own in self._formats])
+        return np.array([np.fmin.reduce(self._rows), np.fmax.reduce(self._rows)])
+
+    def _limits(self, cells: Intervals) -> tuple[Intervals, Intervals]:
+        """Return the conditions with the bounds that cut into the data, and all limits."""
+        (low, high), (bounds, named) = self._observed_range(), self._read_bounds()
+        own, exact = cells.unbroadcast(), cells.unbroadcast().exact_cells
+        lower = np.fmax(
+            own.lower, np.where(named, bounds.lower, np.nextafter(low, -np.inf))
+        )
+        upper = np.fmin(own.upper, np.where(named, bounds.upper, high))
+        if len(empty := np.flatnonzero(((lower >= upper) & ~exact).any(axis=0))):
+            label = name_column(int(empty[0]), fitted_labels(self))
+            raise ValueError(
+                f"The range that within gives for {label} lies outside that of the "
+                "training rows, or outside its bounds. Widen either within or bounds."
+            )
+        for j, own_format in enumerate(self._formats):
+            ranges = Intervals(lower[:, j], upper[:, j])[own.interval_cells[:, j]]
+            own_format.check_ranges(ranges, name_column(j, fitted_labels(self)))
+        limits = np.where(exact, [own.lower, own.upper], [lower, upper])
+        is_held = ~own.missing | (bounds.lower >= low) | (bounds.upper < high)
+        conditions = np.where(is_held, limits, [own.lower, own.upper])
+        return Intervals(*conditions).broadcast(len(cells)), Intervals(
+            *limits
+        ).broadcast(len(cells))
+
+    def _rounded(self, rows: Floats) -> Floats:
+        pairs = zip(self._formats, rows.T, strict=True)
+        return np.column_stack([own.rounded(x) for own, x in pairs])
+
+    def _draw(self, cells: Intervals, rng: np.random.Generator) -> Floats:
+        components, (conditions, limits) = self._components(), self._limits(cells)
+        margins = spread_over_columns(
+            self.models_[0].margins, self.n_features_in_, fitted_labels(self)
+        )
+        is_free = np.asarray(conditions.unbroadcast().missing.all(axis=0))
+        is_mapped = is_free & list(map(is_auto, margins)) & bool(components.members)
+
+        def propose(index: Integers) -> tuple[Floats, Floats]:
+            own = _take(limits, index)
+            drawn, labels = components.draw(_take(conditions, index), rng)
+            rows = np.where(own.exact_cells, drawn, self._rounded(drawn))
+            if is_mapped.any():
+                mapped = self._as_observed(components, drawn, labels, all(is_free), rng)
+                # Bounds that are wider than the data let the model's tails through.
+                low, high = self._observed_range()
+                is_tail = ((rows < low) | (rows > high)) & _inside(rows, own)
+                rows = np.where(is_mapped & ~is_tail, mapped, rows)
+            is_valid = (_inside(rows, own) | own.exact_cells | np.isnan(rows)).all(
+                axis=1
+            )
+            return np.c_[rows, labels], np.where(is_valid, 0.0, -np.inf)
+
+        refusal = (
+            "Fewer than 1 in 10,000 of the model's draws, once rounded as the columns "
+            "are, lie within the ranges. Widen within or bounds."
+        )
+        drawn = draw_by_rejection(propose, (len(cells), len(margins) + 1), rng, refusal)
+        rows, labels = drawn[:, :-1], drawn[:, -1].astype(np.intp)
+        gaps = self._gaps(components, rows, labels, rng)
+        return np.where(gaps & cells.missing, np.nan, rows)
+
+    def _as_observed(
+        self,
+        components: _Components,
+        drawn: Floats,
+        labels: Integers,
+        stratifies: bool,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """Replace each draw by the same quantile of its component's training values."""
+        assert self._rows is not None
+        tables, mapped = components.tables, drawn.copy()
+        groups = {k: np.flatnonzero(labels == k) for k in np.unique(labels).tolist()}
+        for j, kind in enumerate(self._schema.types):
+            if self._formats[j].missing_share == 1:
+                continue
+            column = ObservedColumn(
+                self._rows[:, j], kind in ("continuous", "inflated")
+            )
+            for k, rows in groups.items():
+                levels = levels_of(tables[k].margins[j], drawn[rows, j], rng)
+                if stratifies and len(rows) >= _FEWEST_RANKED:
+                    levels = stratified(levels, rng)
+                mapped[rows, j] = column.quantiles(components.members[k], levels)
+            mapped[:, j] = column.blurred(mapped[:, j], rng)
+        return self._rounded(mapped)
+
+    def _gaps(
+        self,
+        components: _Components,
+        rows: Floats,
+        labels: Integers,
+        rng: np.random.Generator,
+    ) -> Mask:
+        """Give each draw the missing cells of a training row of its component.
+
+        Draws and donors are paired in the order of their propensity to have gaps.
+        """
+        shares = [own.missing_share for own in self._formats]
+        if self._rows is None or not any(shares):
+            return rng.random(rows.shape) < shares
+        of_training, of_draws = gap_propensities(self._rows, rows)
+        gaps = np.empty(rows.shape, dtype=bool)
+        for k in np.unique(labels).tolist():
+            draws = np.flatnonzero(labels == k)
+            donors = np.resize(rng.permutation(components.members[k]), len(draws))
+            donors = donors[of_training[donors].argsort(kind="stable")]
+            gaps[draws[of_draws[draws].argsort()]] = np.isnan(self._rows[donors])
+        return gaps
+
+    def sample(
+        self,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        *,
+        given: Mapping[Any, Any] | None = None,
+        within: Mapping[Any, Any] | None = None,
+        as_frame: bool | str = "auto",
+    ) -> Table:
+        """Draw synthetic rows.
+
+        The rows of one call are a stratified sample: their proportions are closer to the
+        table's than those of independent rows would be.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            Number of rows.
+        random_state : int, RandomState or Generator, optional
+            By default the estimator's.
+        given, within : dict, optional
+            As for :meth:`JointDistribution.sample`. These columns get no missing cells.
+        as_frame : "auto" or bool, default="auto"
+            "auto" gives a frame whenever ``fit`` saw one, with its names and dtypes.
+
+        Returns
+        -------
+        ndarray or data frame of shape (n_samples, n_features)
+        """
+        margins, schema = self._mixtures()[0].margins, self._schema
+        cells = check_conditions(self, margins, n_samples, given, within)
+        rng = self._generator(random_state)
+        rows = self._draw(cells, rng) if len(cells) else np.empty(cells.shape)
+        wanted = schema.library is not None if is_auto(as_frame) else as_frame
+        return as_requested(schema, rows, wanted)
+
+
+def _inside(rows: Floats, limits: Intervals) -> Mask:
+    return (limits.lower < rows) & (rows <= limits.upper)
