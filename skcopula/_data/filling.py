@@ -38,10 +38,11 @@ def _with_own_labels(data: Dataset, values: Floats) -> tuple[Schema, Floats]:
     return replace(schema, categories=categories, declared_categories=declared), values
 
 
-def fill_missing(data: Dataset, fills: Floats, as_frame: bool) -> Table:
+def fill_missing(data: Dataset, fitted: Schema, fills: Floats, as_frame: bool) -> Table:
     """Return the table with ``fills`` in its missing cells, rounded in whole columns.
 
-    A frame keeps its index and dtypes. It becomes an array unless ``as_frame``.
+    A frame keeps its index and dtypes. A column without any value gets the dtype that
+    ``fit`` saw. The result is an array unless ``as_frame``.
     """
     missing, source = data.cells.missing, data._source
     fills = np.where(data.schema.is_whole or False, np.rint(fills) + 0.0, fills)
@@ -49,5 +50,8 @@ def fill_missing(data: Dataset, fills: Floats, as_frame: bool) -> Table:
     if not (as_frame and isinstance(source, Frame)):
         return build_frame(replace(schema, library=None), values)
     columns = np.flatnonzero(missing.any(axis=0)).tolist()
+    if fitted.library == schema.library:
+        dtypes = np.where(missing.all(axis=0), fitted.dtypes or [], schema.dtypes or [])
+        schema = replace(schema, dtypes=dtypes.tolist())
     names = replace(schema, labels=[str(j) for j in range(schema.n_columns)])
     return source.with_columns_of(build_frame(names, values), columns)

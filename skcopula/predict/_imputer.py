@@ -13,8 +13,9 @@ from skcopula._data import Dataset, fill_missing, name_column, read_new_rows
 from skcopula._utils.arguments import check_integer, check_probability
 from skcopula._utils.rollback import all_or_nothing
 from skcopula._utils.typing import Floats, Seed, Table
+from skcopula.cluster.mixture._model import MixtureModel
 from skcopula.predict._models import Plan, TableEstimator
-from skcopula.predict._predictive import predictive_cells, usable_cells
+from skcopula.predict._predictive import check_possible, predictive_cells, usable_cells
 
 _PLAN = Plan(
     n_models=8,
@@ -114,11 +115,16 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TableEstimator):
         self._fit_models(X, _PLAN, self.n_jobs)
         return self
 
+    def _read(self, X: Table) -> tuple[list[MixtureModel], Dataset]:
+        models, data = self._mixtures(), read_new_rows(self, X)
+        check_possible(models[0], data)
+        return models, data
+
     def _summaries(
         self, X: Table, *summaries: Callable[[Any], Floats]
     ) -> tuple[Dataset, Floats]:
         """Return the rows, and a table for each summary of the missing cells."""
-        models, data = self._mixtures(), read_new_rows(self, X)
+        models, data = self._read(X)
         fills = np.zeros((len(summaries), *data.cells.shape))
         for rows, j, cell in predictive_cells(models, data.cells, data.cells.missing):
             fills[:, rows, j] = [summarise(cell) for summarise in summaries]
@@ -144,7 +150,7 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TableEstimator):
         output = own.get("transform", get_config()["transform_output"])
         is_default = output == "default"
         as_frame = data.schema.has_text if is_default else output == data.schema.library
-        return fill_missing(data, fills, as_frame)
+        return fill_missing(data, self._schema, fills, as_frame)
 
     def predict_interval(self, X: Table, level: float = 0.9) -> tuple[Table, Table]:
         """Return equal-tailed prediction intervals for the missing cells.
@@ -167,7 +173,9 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TableEstimator):
         data, (lower, upper) = self._summaries(
             X, lambda cell: cell.quantile(tail), lambda cell: cell.quantile(1 - tail)
         )
-        return fill_missing(data, lower, True), fill_missing(data, upper, True)
+        return fill_missing(data, self._schema, lower, True), fill_missing(
+            data, self._schema, upper, True
+        )
 
     def sample_imputations(
         self, X: Table, n: int = 20, random_state: Seed = None
@@ -192,7 +200,7 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TableEstimator):
         list of ndarray or data frame
             Each is of the same kind and shape as ``X``.
         """
-        models, data = self._mixtures(), read_new_rows(self, X)
+        models, data = self._read(X)
         n, rng = check_integer("n", n, 1), self._generator(random_state)
         incomplete, order = data.cells.missing.any(axis=1), rng.permutation(len(models))
         cells, tables = usable_cells(models[0], data.cells[incomplete]), []
@@ -200,5 +208,5 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TableEstimator):
             fills = np.zeros(data.cells.shape)
             if len(cells):
                 fills[incomplete] = models[index].draw(cells, rng)[0]
-            tables.append(fill_missing(data, fills, True))
+            tables.append(fill_missing(data, self._schema, fills, True))
         return tables

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from skcopula._core.laws.extremes import IndependenceLaw
+from skcopula._data import Dataset, name_column
 from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.intervals import Intervals
 from skcopula._utils.typing import Floats, Integers, Mask
@@ -199,6 +200,15 @@ def _category_probabilities(table: TableModel, cells: Intervals, j: int) -> Floa
         trial.lower[:, j] = trial.upper[:, j] = value
         logs.append(table.loglik(trial))
     return special.softmax(np.transpose(logs), axis=1)
+
+
+def check_possible(model: MixtureModel, data: Dataset) -> None:
+    """Refuse a value that a named margin rules out: nothing follows from its row."""
+    cells = model.tables[0].without_unseen(data.cells)[0]
+    for j, margin in enumerate(model.margins[: cells.shape[1]]):
+        if model.tables[0].ordered[j]:
+            values = np.unique(cells.lower[cells[:, j].exact_cells, j])
+            margin._given_scores(values, name_column(j, data.labels))
 
 
 def usable_cells(model: MixtureModel, cells: Intervals) -> Intervals:

@@ -39,7 +39,7 @@ from skcopula.margins._by_type import as_continuous, with_named_margins
 from skcopula.margins._margin import Margin
 from skcopula.predict._conditional import conditional_means, conditional_quantiles
 from skcopula.predict._models import Plan, as_mixtures, column_types_for, fit_models
-from skcopula.predict._predictive import predictive_cells
+from skcopula.predict._predictive import check_possible, predictive_cells
 
 _PLAN = Plan(n_models=6, fewest_components=4, most_components=32, rows_per_component=20)
 
@@ -235,7 +235,9 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
         self, X: Table, summarise: Callable[[Any], Floats], width: int
     ) -> Floats:
         """Return ``width`` summaries of y's distribution in each row."""
-        cells = read_new_rows(self, X).cells
+        models, data = as_mixtures(self.models_), read_new_rows(self, X)
+        check_possible(models[0], data)
+        cells = data.cells
         free = np.full((len(cells), 1), np.inf)
         cells = Intervals(np.c_[cells.lower, -free], np.c_[cells.upper, free])
         wanted, result = (
@@ -243,7 +245,7 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
             np.empty((len(cells), width)),
         )
         wanted[:, -1] = True
-        for rows, _, y in predictive_cells(as_mixtures(self.models_), cells, wanted):
+        for rows, _, y in predictive_cells(models, cells, wanted):
             result[rows] = np.transpose(summarise(y))
         return result
 

@@ -136,6 +136,11 @@ def test_multiple_imputations_keep_the_observed_cells(imputer):
     assert_frame_equal(first.mask(GAPS.isna()), GAPS)
 
 
+def test_a_column_without_values_gets_its_dtype_back(imputer):
+    rows = TRUTH[:2].assign(town=NAN, grade=NAN, visits=None)
+    assert imputer.transform(rows).dtypes.equals(TRUTH.dtypes)
+
+
 def test_an_unseen_category_is_kept_and_tells_nothing(imputer):
     rows = GAPS[:3].assign(town=["York", None, "Hull"], size=NAN)
     with pytest.warns(UserWarning, match="York"):
@@ -197,6 +202,11 @@ def test_errors_name_their_cause(imputer):
         sk.CopulaImputer(sk.GaussianCopula()).fit(GAPS)
     with pytest.raises(ValueError, match="Every cell of column 'size' is missing"):
         sk.CopulaImputer().fit(GAPS.assign(size=NAN))
+    positive = sk.CopulaImputer(sk.JointDistribution(margins=[stats.expon()] * 2))
+    with pytest.raises(ValueError, match="value -5 of column 0"):
+        positive.fit(GAPS[["size", "price"]].dropna().to_numpy() / [10, 1e3]).transform(
+            [[-5, NAN]]
+        )
     with pytest.raises(ValueError, match="level must be"):
         imputer.predict_interval(GAPS, 90)
     with pytest.raises(ValueError, match="n must be"):
