@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -44,7 +45,9 @@ class BoundedMargin(Margin):
         """The log-probability beyond the edge, the log-density there, and the power."""
         z, log_density = self.source._evaluate(np.array([self.edge]))
         log_mass = float(special.log_ndtr(self._sign * z[0]))
-        power = abs(self.edge - self.bound) * np.exp(log_density[0] - log_mass)
+        power = abs(self.edge - self.bound) * np.exp(
+            min(log_density[0] - log_mass, 100.0)
+        )
         return log_mass, float(log_density[0]), float(power)
 
     def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:
@@ -83,16 +86,27 @@ class BoundedMargin(Margin):
 
 
 def keep_within(
-    margin: Margin, bounds: tuple[float, float], edges: tuple[float, float]
-) -> Margin:
-    """Bound the tails that reach past ``bounds``; ``edges`` are the extreme values inside."""
-    reach = abs(margin._bound_scores(np.array(bounds)))
+    margins: Sequence[Margin], bounds: tuple[float, float], edges: tuple[float, float]
+) -> list[Margin]:
+    """Bound all margins of a column on each side where one of them reaches past ``bounds``.
+
+    ``edges`` are the extreme values inside. A margin that repeats stays one object.
+    """
+    distinct = {id(margin): margin for margin in margins}
+    reach = np.min(
+        [abs(m._bound_scores(np.array(bounds))) for m in distinct.values()], axis=0
+    )
     for side in np.flatnonzero(reach < _UNREACHED).tolist():
         # A round distance does not give away a value of the data.
         distance = edges[side] - bounds[side]
-        edge = bounds[side] + np.sign(distance) * 2.0 ** (np.frexp(distance)[1] - 1)
-        margin = BoundedMargin(margin, bounds[side], float(edge), bool(side))
-    return margin
+        edge = float(
+            bounds[side] + np.sign(distance) * 2.0 ** (np.frexp(distance)[1] - 1)
+        )
+        distinct = {
+            key: BoundedMargin(margin, bounds[side], edge, bool(side))
+            for key, margin in distinct.items()
+        }
+    return [distinct[id(margin)] for margin in margins]
 
 
 def unbounded(margin: Margin) -> Margin:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from skcopula._data import decode
 from skcopula._utils.arguments import check_integer
 from skcopula._utils.fitted import unfrozen
 from skcopula._utils.typing import Floats
@@ -75,12 +74,11 @@ class ClusterProfileDisplay(Display):
         order = np.argsort(-description.importances, kind="stable")
         quartiles, commonest, importances = {}, {}, {}
         for j in order[: check_integer("n_columns", n_columns, 1)].tolist():
-            own = description.quartiles[:, j]
             importances[names[j]] = float(description.importances[j])
-            if categories := schema.categories_of(j):
-                commonest[names[j]] = decode(own[:, 1], categories).tolist(), own[:, 0]
+            if description.is_category[j]:
+                commonest[names[j]] = description.commonest(schema, j)
             else:
-                quartiles[names[j]] = own
+                quartiles[names[j]] = description.quartiles[:, j]
         return cls(quartiles, commonest, importances, description.sizes).plot(ax)
 
     def _draw(self, ax: Any) -> None:

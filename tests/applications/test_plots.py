@@ -12,6 +12,7 @@ from scipy.cluster import hierarchy
 
 import skcopula as sk
 from skcopula import datasets, measures, plot, risk
+from tests.cluster.test_mixed_mixture import customers
 
 matplotlib = pytest.importorskip("matplotlib")
 matplotlib.use("Agg")
@@ -205,6 +206,27 @@ def test_clusters_and_their_selection():
         "Clayton 180°",
         "Clayton",
     ]
+
+
+def test_clusters_of_a_mixed_table():
+    X = customers()[0].iloc[:, ::-1].copy()
+    X.loc[0, ["debt", "income"]] = -999.0, 1.0
+    mixture = sk.CopulaMixture(3, random_state=0).fit(X)
+    display = plot.ClusterDisplay.from_estimator(mixture, X, columns="auto")
+    assert display.axis_labels == ["income", "debt"]
+    shown = X[display.axis_labels].notna().all(axis=1)
+    assert_array_equal(display.labels, mixture.labels_[shown])
+    assert_array_equal(display.outliers, mixture.outliers_[shown])
+    assert display.ax_.get_ylim()[0] > -10
+    default = plot.ClusterDisplay.from_estimator(mixture, X)
+    assert default.axis_labels == display.axis_labels
+
+    profile = mixture.profile()
+    display = plot.ClusterProfileDisplay.from_estimator(mixture, n_columns=4)
+    assert list(display.importances) == list(profile)[2:10:2]
+    panel = display.axes_[list(display.importances).index("income")]
+    assert_allclose(panel.collections[1].get_offsets()[:, 0], profile["income"])
+    assert display.commonest["home"][0] == profile["home"]
 
 
 def test_dendrogram():

@@ -95,15 +95,17 @@ _CONTAMINATION = Record(
     lambda c: require((c.fences.lower < c.fences.upper).all(), "its fences cross"),
 )
 _DESCRIPTION = Record(
-    lambda sizes, quartiles, importances: Description(
+    lambda sizes, quartiles, importances, categories: Description(
         sizes,
         _filled(quartiles, np.nan).reshape(len(sizes), len(importances), 3),
         importances,
+        np.array(categories, dtype=bool).reshape(importances.shape),
     ),
     {
         "sizes": Numbers(low=0),
         "quartiles": (lambda d: _listed(d.quartiles), _SOME),
         "importances": Numbers(low=0, high=1),
+        "categories": ("is_category", Several(FLAG)),
     },
 )
 

@@ -55,7 +55,7 @@ class ColumnModel:
     # One of the column types, or "constant" for a column that is left out.
     kind: str
     description: Column
-    # None for a continuous column without censored cells, which needs none.
+    # None for a continuous column, which needs none.
     baseline: Margin | None
     # The column's margin among stray rows.
     background: Margin
@@ -83,13 +83,21 @@ class ColumnModel:
     def standardise(self, cells: Intervals) -> tuple[Intervals, Floats]:
         """Return the cells on a scale of order one, and their log-Jacobians."""
         if self.baseline is None:
-            y = ((cells.lower - self.origin) / self.unit).clip(
-                -LARGEST_SCORE, LARGEST_SCORE
-            )
+
+            def scaled(x: Floats) -> Floats:
+                return ((x - self.origin) / self.unit).clip(
+                    -LARGEST_SCORE, LARGEST_SCORE
+                )
+
             if cells.is_exact:
-                return Intervals.exact(y), np.full(len(y), -np.log(self.unit))
-            missing = cells.missing
-            return Intervals.with_missing(y, missing), -np.log(self.unit) * ~missing
+                y = Intervals.exact(scaled(cells.lower))
+            else:
+                ends = (
+                    np.where(np.isinf(x), x, scaled(x))
+                    for x in (cells.lower, cells.upper)
+                )
+                y = Intervals(*ends)
+            return y, -np.log(self.unit) * y.exact_cells
         z, log_jacobian = self.baseline._to_intervals(cells)
         return z, log_jacobian - np.where(z.exact_cells, normal_logpdf(z.lower), 0.0)
 
@@ -210,14 +218,14 @@ def _model_column(
     if column.minimum == column.maximum and (cells.upper == cells.upper[0]).all():
         return ColumnModel("constant", column, None, ConstantMargin(column.minimum))
     kind = schema.types[j]
-    if kind == "continuous" and not is_censored:
+    below, above = (bool(np.isinf(end).any()) for end in (cells.lower, cells.upper))
+    column = replace(column, is_open=(below, above))
+    if kind == "continuous":
         levels = np.array([0.01, 0.16, 0.5, 0.84, 0.99])
         least, low, origin, high, most = weighted_quantiles(x, weights, levels).tolist()
         unit = float(np.hypot((high - low) / 2, column.rounding_sd))
         background = wide_margin(min(least, origin - unit), max(most, origin + unit))
         return ColumnModel(kind, column, None, background, origin, unit)
-    below, above = (bool(np.isinf(end).any()) for end in (cells.lower, cells.upper))
-    column = replace(column, is_open=(below, above))
     family = _family(schema, j, x, weights, column)
     if is_censored:
         if kind == "count":  # its levels include one for the cells beyond the last

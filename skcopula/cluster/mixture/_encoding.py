@@ -61,8 +61,7 @@ class Encoding:
     @cached_property
     def has_shapes(self) -> Mask:
         """Which latent columns get a transform of their own."""
-        described = [self.columns[j] for j in self.latent]
-        is_fixed = [c.is_discrete or any(c.description.is_open) for c in described]
+        is_fixed = [self.columns[j].is_discrete for j in self.latent]
         return ~(np.array(is_fixed, bool) | self.is_joined)
 
     @cached_property

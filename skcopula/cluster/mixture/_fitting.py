@@ -93,12 +93,11 @@ class Fitting:
         """Return the same settings, under which discrete columns join the copulas."""
         return replace(self, options=replace(self.options, joining_gain=-np.inf))
 
-    def view(self, weights: Floats) -> Floats:
-        """Return the medium sample as standardised numbers, of shape (n_rows, n_axes)."""
+    def views(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Return the medium sample as standardised numbers, without its skew and with it."""
         rows = self._pooled.steps(self.samples.medium).rows
-        return views(
-            rows, Transform.of(rows, whole_column_shapes(rows)).values[0], weights
-        )[0]
+        transformed = Transform.of(rows, whole_column_shapes(rows)).values[0]
+        return views(rows, transformed, weights)[0], views(rows, rows.y, weights)[0]
 
     def _starts(
         self, n_components: int, rng: np.random.Generator, candidates: Candidates

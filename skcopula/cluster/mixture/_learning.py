@@ -179,7 +179,7 @@ def _clusters(mixture: Any, fitting: Fitting, fit: Fit) -> Integers:
     weights = samples.medium.weights * (1 - fit.stray[samples.positions])
     posterior = fit.posterior[:, samples.positions]
     return merge_components(
-        posterior, weights, fitting.view(weights), mixture.n_clusters
+        posterior, weights, *fitting.views(weights), mixture.n_clusters
     )
 
 
@@ -243,9 +243,8 @@ def relearn(
             )
         fitting = _fitting(mixture, table, [mixture.n_components_], "auto")
     weights = table.rows.weights
-    before = normalise(np.maximum(model.log_joint_of_clean(table.rows.cells), -1e300))[
-        0
-    ]
+    log_joint, _, stray = model.assess(table.rows.cells)
+    before = normalise(np.maximum(log_joint, -1e300))[0] * np.maximum(1 - stray, 1e-9)
     clusters = mixture.component_clusters_
     if searches:
         fit = fit.reordered(_matched(before, fit.posterior, weights))

@@ -56,17 +56,28 @@ def links(posterior: Floats, weights: Floats, view: Floats) -> tuple[Floats, Flo
         if overlaps[a, b] > 1e-4 and distance > 1e-6:
             positions = (view - means[a]) @ direction / distance
             ratio, statistic = _valley(positions, members[a] + members[b])
-        # Among pairs without any overlap, the nearest are the best connected.
-        strengths[a, b] = overlaps[a, b] * ratio + 1e-6 / (1 + gap @ gap)
+        strengths[a, b] = overlaps[a, b] * ratio
         is_separated[a, b] = ratio < _DEEP_VALLEY and statistic > _CRITICAL_VALUE
     return strengths, is_separated
 
 
 def merge_components(
-    posterior: Floats, weights: Floats, view: Floats, n_clusters: int | str
+    posterior: Floats,
+    weights: Floats,
+    view: Floats,
+    plain: Floats,
+    n_clusters: int | str,
 ) -> Integers:
-    """Return the cluster of each component; ``n_clusters`` is a number or "auto"."""
+    """Return the cluster of each component; ``n_clusters`` is a number or "auto".
+
+    ``view`` holds the rows as numbers without their skew, and ``plain`` with it.
+    """
     strengths, is_separated = links(posterior, weights, view)
+    # Among pairs without any overlap, the nearest are the best connected.
+    centres = (posterior * weights) @ plain / (posterior @ weights + 1e-9)[:, None]
+    strengths += np.triu(
+        1e-6 / (1 + ((centres[:, None] - centres) ** 2).sum(axis=2)), 1
+    )
     clusters, fewest = np.arange(len(posterior)), n_clusters
     if isinstance(n_clusters, str):
         strengths, fewest = (

@@ -20,6 +20,7 @@ _GAP = 9.0
 _MOST_SCATTERED, _FEWEST_IN_CLUSTER = 0.012, 4
 # One repeated value there, other than zero, is a code like −999 up to this share.
 _MOST_CODED = 0.1
+_CODES = (-99, -999, -9999, -99999)
 _FEWEST_ROWS = 30
 _UNIT = Column("", 0.0, 1.0, 1e-9, np.empty(0))
 
@@ -67,7 +68,9 @@ def _fences(x: Floats, weights: Floats) -> tuple[float, float]:
         share, start = counts[negative].sum() / counts.sum(), negative.sum()
         most = _MOST_CODED if start == 1 else _MOST_SCATTERED
         spread = values[start + 5] - values[start]
-        if share <= most and -values[start - 1] > max(2 * spread, values[start]):
+        is_nines = start == 1 and values[0] in _CODES
+        is_far = -values[start - 1] > max(2 * spread, values[start])
+        if share <= most and (is_nines or is_far):
             low = values[start - 1] / 2
     return low, high
 

@@ -244,6 +244,7 @@ def moments_of(
     transform: Transform,
     responsibilities: Floats,
     parameters: Parameters | None = None,
+    previous: Floats | None = None,
 ) -> Moments:
     """Return the moments of given groups.
 
@@ -261,7 +262,7 @@ def moments_of(
         means, precisions = parameters.means, np.linalg.inv(parameters.covariances)
     sums = _Sums(means, len(rows.encoding.shares))
     for block in rows.blocks:
-        residuals = Residuals(rows, block, transform, means, precisions)
+        residuals = Residuals(rows, block, transform, means, precisions, previous)
         variances = transform.variances[..., block.rows]
         sums.add(block, residuals, variances, memberships[..., block.rows])
     return sums.moments()

@@ -84,8 +84,10 @@ class PooledEM:
         if not free.any():
             return self.step(state)
         transform, parameters = propose_shapes(self.rows, state, free), state.parameters
-        moments = moments_of(self.rows, transform, state.responsibilities, parameters)
-        moved = self.update(moments, transform, parameters.prior)
+        moments = moments_of(
+            self.rows, transform, state.responsibilities, parameters, state.posterior
+        )
+        moved = self.update(moments, transform, parameters.prior, state.posterior)
         if not (has_lost := ~(moved.objective >= state.objective)).any():
             return moved
         index = np.arange(len(has_lost))
@@ -152,7 +154,12 @@ class PooledEM:
         exact = replace(self, rows=replace(self.rows, is_exact=True))
         cells, free = self.rows.cells, state.transform.shapes[0] != 0
         has_intervals = not cells.is_exact and cells.interval_cells.any()
-        free &= reshape and not has_intervals
+        # Shapes from intervals taken as points are good enough, except under censoring.
+        encoding = self.rows.encoding
+        is_censored = any(
+            any(encoding.columns[j].description.is_open) for j in encoding.latent
+        )
+        free &= reshape and (is_censored or not has_intervals)
         if has_intervals:
             # The mean of a column that is constant in a cluster creeps outward for ever.
             tol *= max(

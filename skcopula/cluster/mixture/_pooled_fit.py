@@ -163,19 +163,28 @@ class PooledFitting:
         em = search.em
         if not (n_joined := em.rows.encoding.is_joined.sum()) or len(em.rows.y) < 2:
             return None
-        alike, needed = (
-            self._from_groups(em, groups),
-            self.options.joining_gain * n_joined,
-        )
+        # Two or three columns have few pairs in which to gain.
+        dim, alike = len(em.rows.y), self._from_groups(em, groups)
+        needed = self.options.joining_gain * min(n_joined, dim * (dim - 1) / 4)
         with_them, baseline = self._objectives(alike)
         # Dependence that is strong in other groups also shows a little in these.
         if with_them - baseline <= needed / 4:
             return None
+
+        def exactly(runs: PooledState) -> PooledState:
+            with silence():
+                return em.finish(take_runs(runs, [0]), 4, 1e-3, reshape=False).state
+
         state = search.converged(alike.state)
         if init == "auto":
             # The likelihood is flatter now, so other groups must lead clearly.
             others = self._optima(search, init, n_runs, state.responsibilities)
-            state = others if search.leads(others, state) else state
+            # Taking intervals as points hides much of a lead, so a small one is checked.
+            if search.criterion(others)[0] > search.criterion(state)[0] and (
+                search.leads(others, state)
+                or search.leads(*map(exactly, (others, state)))
+            ):
+                state = others
         _, own = self._objectives(Start(em, take_runs(state, [0])))
         return state if state.objective[0] - max(baseline, own) > needed else None
 

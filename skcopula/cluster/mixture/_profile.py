@@ -13,7 +13,7 @@ from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.ranks import tally
 from skcopula._numerics.sorting import sort_with_order
 from skcopula._utils.results import ResultTable
-from skcopula._utils.typing import Floats, Integers
+from skcopula._utils.typing import Floats, Integers, Mask
 from skcopula.cluster.mixture._rows import one_hot
 from skcopula.margins._censored import limits_of
 
@@ -33,22 +33,35 @@ class Description:
     quartiles: Floats
     # One for each column. They sum to one, or are all zero.
     importances: Floats
+    # Which columns are described as categories: those of labels, or of 0 and 1.
+    is_category: Mask
 
     @classmethod
     def of(cls, schema: Schema, cells: Intervals, members: Floats) -> Description:
         """Describe rows with the weights ``members``, of shape (n_clusters, n_rows)."""
         quartiles = np.full((len(members), schema.n_columns, 3), np.nan)
+        is_category = np.zeros(schema.n_columns, dtype=bool)
         for j in range(schema.n_columns):
             observed = ~cells[:, j].missing
             x, own = limits_of(cells[observed, j]), members[:, observed]
             if len(x):
-                describe = _commonest if schema.categories_of(j) else _quartiles
+                is_category[j] = (
+                    bool(schema.categories_of(j)) or ((x == 0) | (x == 1)).all()
+                )
+                describe = _commonest if is_category[j] else _quartiles
                 quartiles[:, j] = np.where(
                     own.any(axis=1, keepdims=True), describe(x, own), np.nan
                 )
         alone, together = information(schema, cells, members)
         gains = alone + (together - alone - alone[:, None]).max(axis=1, initial=0.0) / 2
-        return cls(members.sum(axis=1), quartiles, gains / (gains.sum() or 1.0))
+        return cls(
+            members.sum(axis=1), quartiles, gains / (gains.sum() or 1.0), is_category
+        )
+
+    def commonest(self, schema: Schema, j: int) -> tuple[list[Any], Floats]:
+        """Return each cluster's commonest category of a column, and its share."""
+        shares, codes, _ = self.quartiles[:, j].T
+        return decode(codes, schema.categories_of(j) or [0, 1]).tolist(), shares
 
 
 def _quartiles(x: Floats, members: Floats) -> Floats:
@@ -184,9 +197,10 @@ def profile(schema: Schema, description: Description) -> Profile:
     )
     for j in np.argsort(-description.importances, kind="stable").tolist():
         low, middle, high = description.quartiles[:, j].T
-        if (categories := schema.categories_of(j)) is not None:
-            add(names[j], decode(middle, categories).tolist(), True)
-            add(f"{names[j]} share", low.tolist())
+        if description.is_category[j]:
+            labels, shares = description.commonest(schema, j)
+            add(names[j], labels, True)
+            add(f"{names[j]} share", shares.tolist())
         else:
             add(names[j], middle.tolist(), True)
             add(f"{names[j]} IQR", (high - low).tolist())

@@ -46,24 +46,31 @@ def gradient_and_information(
     weights, dim = memberships.sum(axis=1)[:, None], len(rows.y)
     pulls, residuals = np.empty((2, *transform.values.shape))
     for block in rows.blocks:
-        own = Residuals(rows, block, transform, parameters.means, precisions).values
+        own = Residuals(
+            rows, block, transform, parameters.means, precisions, state.posterior
+        ).values
         own *= memberships[:, :, None, block.rows]
         pulls[..., block.rows] = (precisions @ own).sum(axis=1)
         residuals[..., block.rows] = own.sum(axis=1)
 
     by_kind = transform.shapes.swapaxes(0, 1)[..., None]
-    here = johnson_su_transform(rows.y, by_kind)
-    seen = np.ones(rows.y.shape) if rows.is_point is None else rows.is_point * 1.0
+    y, cells = rows.y, rows.cells
+    is_point = seen = np.ones(y.shape) if rows.is_point is None else rows.is_point * 1.0
+    if rows.is_exact and not cells.is_exact:
+        # A censored cell moves with its limit, and has no Jacobian.
+        is_censored = np.isinf(cells.lower) != np.isinf(cells.upper)
+        y = np.where(is_censored, cells.lower, y)
+        y = np.where(is_censored & np.isinf(y), cells.upper, y)
+        seen = is_point + is_censored
+    here = johnson_su_transform(y, by_kind)
     moves, slopes = (
         np.concatenate(pair, axis=1) * np.tile(seen, (2, 1))
         for pair in zip(
-            *(
-                johnson_su_derivatives(rows.y, by_kind, *here, which)
-                for which in (0, 1)
-            ),
+            *(johnson_su_derivatives(y, by_kind, *here, which) for which in (0, 1)),
             strict=True,
         )
     )
+    slopes *= np.tile(is_point, (2, 1))
     blur = np.einsum("skjj->sjk", precisions) @ memberships * transform.variances
     terms = slopes * np.tile(weights - blur, (1, 2, 1)) - moves * np.tile(
         pulls, (1, 2, 1)

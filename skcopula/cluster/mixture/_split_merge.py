@@ -94,6 +94,12 @@ def split_and_merge(
     """
     rows, groups = em.rows, state.responsibilities[0]
     seen = views(rows, state.transform.values[0], rows.weights * groups.sum(axis=0))
+    # In units of the spread within components, one that spans two clusters is long.
+    members, white = groups * rows.weights, seen[-1]
+    sums, sizes = members @ white, members.sum(axis=1)[:, None] + 1e-300
+    within = (white.T * members.sum(axis=0)) @ white - sums.T @ (sums / sizes)
+    variances, axes = np.linalg.eigh(within / rows.total)
+    seen[1] = white @ axes / np.sqrt(np.maximum(variances, 1e-8))
     halves = np.array([_halves(view, groups, rows.weights, rng) for view in seen])
     finer = replace(em, settings=replace(em.settings, size=em.settings.size / 2))
     shapes = state.transform.shapes[:1].repeat(len(halves), axis=0)

@@ -28,7 +28,7 @@ from skcopula.margins import _specification as specification
 from skcopula.margins._bounded import keep_within
 from skcopula.margins._by_type import family_by_type, with_named_margins
 from skcopula.margins._censored import limits_of
-from skcopula.margins._margin import Margin, MarginFamily
+from skcopula.margins._margin import MarginFamily
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,7 @@ class TrainingTable:
         tables = [list(component.table.margins) for component in fit.components]
         for j, column in enumerate(self.columns):
             is_plain = column.kind == "continuous" and is_auto(self.wanted[j])
-            if not is_plain or tables[0][j].name.startswith("distorted"):
+            if not is_plain:
                 continue
             cells = self.rows.cells[:, j]
             x = limits_of(cells[~cells.missing])
@@ -142,12 +142,9 @@ class TrainingTable:
             low, high = bounds = replace(column.description, **ends).support
             inside = x[(low <= x) & (x <= high)]
             edges = float(inside.min()), float(inside.max())
-            done: dict[int, Margin] = {}
-            for margins in tables:  # shared margins stay one object
-                key = id(margins[j])
-                margins[j] = done.setdefault(
-                    key, keep_within(margins[j], bounds, edges)
-                )
+            kept = keep_within([margins[j] for margins in tables], bounds, edges)
+            for margins, margin in zip(tables, kept, strict=True):
+                margins[j] = margin
         return [
             Component.of(margins, component.table.joint.copula, component.n_parameters)
             for margins, component in zip(tables, fit.components, strict=True)
