@@ -175,9 +175,9 @@ class ClusterDisplay(Display):
             lines.sticky_edges.x.clear()
             lines.sticky_edges.y.clear()
         if self.outliers.any():
-            label = f"{self.outliers.sum()} outliers"
+            count = f"{self.outliers.sum()} outliers"
             ax.scatter(
-                *self.points[self.outliers].T, c="k", marker="x", s=20, label=label
+                *self.points[self.outliers].T, c="k", marker="x", s=20, label=count
             )
         # The grids reach far into the tails, so the data and the contours set the view.
         for axis, set_limits in enumerate((ax.set_xlim, ax.set_ylim)):

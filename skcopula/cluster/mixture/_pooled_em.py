@@ -27,7 +27,7 @@ from skcopula.cluster.mixture._pooled import (
     take_runs,
 )
 from skcopula.cluster.mixture._priors import Regularization, choose_prior, maximise
-from skcopula.cluster.mixture._shapes import gradient_and_information, propose_shapes
+from skcopula.cluster.mixture._shapes import gradient_and_information, shape_step
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.elliptical._gaussian import GaussianCopula, GaussianLaw
 from skcopula.margins._johnson_fit import prune_shapes, shape_penalty
@@ -83,7 +83,8 @@ class PooledEM:
         """Take one iteration in which the ``free`` shapes move too, if that gains."""
         if not free.any():
             return self.step(state)
-        transform, parameters = propose_shapes(self.rows, state, free), state.parameters
+        shapes = state.transform.shapes + shape_step(self.rows, state, free)
+        transform, parameters = Transform.of(self.rows, shapes), state.parameters
         moments = moments_of(
             self.rows, transform, state.responsibilities, parameters, state.posterior
         )
@@ -113,34 +114,39 @@ class PooledEM:
 
     def with_supported_shapes(self, state: PooledState) -> PooledState:
         """Fit the shapes to the groups of one run, and keep those that BIC supports."""
-        groups, parameters = state.responsibilities, state.parameters
+        groups = state.responsibilities
 
-        def held(transform: Transform) -> PooledState:
-            moments = moments_of(self.rows, transform, groups, parameters)
-            return replace(
-                self.update(moments, transform),
-                responsibilities=groups,
-                moments=moments,
-            )
+        def held(
+            shapes: Floats, last: PooledState, prior: Prior | None = None
+        ) -> PooledState:
+            transform = Transform.of(self.rows, shapes)
+            moments = moments_of(self.rows, transform, groups, last.parameters)
+            following = self.update(moments, transform, prior)
+            return replace(following, responsibilities=groups, moments=moments)
+
+        def climb(last: PooledState) -> PooledState:
+            step = shape_step(self.rows, last, self.all_shapes)
+            for length in (1.0, 0.3, 0.08):
+                moved = held(
+                    last.transform.shapes + length * step, last, last.parameters.prior
+                )
+                if moved.objective > last.objective:
+                    return moved
+            return last
 
         # The shapes adapt before any row moves, or their misfit would move the rows.
-        state = held(state.transform)
+        state = held(state.transform.shapes, state)
         if not self.all_shapes.any():
             return state
         with silence():
-            state = run_em(
-                lambda s: held(propose_shapes(self.rows, s, self.all_shapes)),
-                state,
-                10,
-                _TOLERANCE,
-            ).state
+            state = run_em(climb, state, 30, _TOLERANCE).state
         information = gradient_and_information(self.rows, state)[1][0]
         price = bic_penalty(self.rows.weights)
         shapes, _ = prune_shapes(state.transform.shapes[0], information, price)
         # The curvature is only approximate, so the objective confirms that any are needed.
         options = [shapes, 0 * shapes] if shapes.any() else [shapes]
         return max(
-            (held(Transform.of(self.rows, option[None])) for option in options),
+            (held(option[None], state) for option in options),
             key=lambda s: (
                 s.objective[0] * self.rows.total
                 - price * np.count_nonzero(s.transform.shapes)
@@ -166,9 +172,10 @@ class PooledEM:
                 cells.interval_cells.sum(axis=0) @ self.rows.weights / self.rows.total,
                 1,
             )
-            state = replace(
-                state, transform=Transform.of(exact.rows, state.transform.shapes)
-            )
+            transform = Transform.of(exact.rows, state.transform.shapes)
+            # Intervals taken as points make components look alike, and the prior too strong.
+            state = exact.step(exact.step(replace(state, transform=transform)))
+            state = exact.update(state.moments, transform, None, state.posterior)
 
         def step(current: PooledState) -> PooledState:
             is_first = current.loglik is None

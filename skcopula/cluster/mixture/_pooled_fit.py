@@ -173,7 +173,7 @@ class PooledFitting:
 
         def exactly(runs: PooledState) -> PooledState:
             with silence():
-                return em.finish(take_runs(runs, [0]), 4, 1e-3, reshape=False).state
+                return em.finish(take_runs(runs, [0]), 1, 1e-3, reshape=False).state
 
         state = search.converged(alike.state)
         if init == "auto":

@@ -6,7 +6,7 @@ import numpy as np
 
 from skcopula._utils.typing import Floats, Mask
 from skcopula.cluster.mixture._encoding import Encoded
-from skcopula.cluster.mixture._pooled import PooledState, Residuals, Transform
+from skcopula.cluster.mixture._pooled import PooledState, Residuals
 from skcopula.margins._johnson_fit import newton_step, shape_penalty, with_shape_prior
 from skcopula.margins._johnson_transform import (
     johnson_su_derivatives,
@@ -98,10 +98,8 @@ def gradient_and_information(
     return with_shape_prior(transform.shapes, terms.sum(axis=2), information)
 
 
-def propose_shapes(rows: Encoded, state: PooledState, free: Mask) -> Transform:
-    """Return the transform after one Newton step in the ``free`` shapes (2, d)."""
-    runs = zip(
-        state.transform.shapes, *gradient_and_information(rows, state), strict=True
-    )
-    shapes = [own + newton_step(own, free, *derivatives) for own, *derivatives in runs]
-    return Transform.of(rows, np.array(shapes))
+def shape_step(rows: Encoded, state: PooledState, free: Mask) -> Floats:
+    """Return each run's Newton step in the ``free`` shapes (2, d)."""
+    derivatives = gradient_and_information(rows, state)
+    runs = zip(state.transform.shapes, *derivatives, strict=True)
+    return np.array([newton_step(own, free, *both) for own, *both in runs])
