@@ -21,7 +21,7 @@ from skcopula.cluster.mixture._fitting import INITS
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, normalise, one_hot, restrict
 from skcopula.joint._estimator import JointDistribution
 
-# A curved cluster takes several components, so more are tried if they are grouped.
+# A curved cluster takes several components, so more are tried for a given n_clusters.
 _MOST_COMPONENTS, _MOST_GROUPED = 12, 24
 
 
@@ -37,7 +37,7 @@ def component_counts(
                 f"n_clusters={least} is more than the {n_distinct} distinct rows."
             )
     if is_auto(n_components):
-        most = _MOST_COMPONENTS if n_clusters is None else max(_MOST_GROUPED, 2 * least)
+        most = _MOST_COMPONENTS if least == 1 else max(_MOST_GROUPED, 2 * least)
         first = max(fewest, least)
         return list(range(first, max(min(most, n_distinct // 2), first) + 1))
     several = isinstance(n_components, range | list | tuple | np.ndarray)

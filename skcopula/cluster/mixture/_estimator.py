@@ -46,8 +46,8 @@ class CopulaMixture(
     ----------
     n_components : int, sequence of int or "auto", default=2
         The number of components, or the numbers to compare by ``criterion``. "auto"
-        counts up from 1 to at most 12, until two in a row bring no improvement. With
-        ``n_clusters``, it goes on to 24, and until three bring none.
+        counts up from 1 to at most 12, until two in a row bring no improvement. That is
+        three with ``n_clusters="auto"``; with a number there, six, and it goes on to 24.
     n_clusters : int or "auto", optional
         Group the components into this many clusters, so that a skewed or curved cluster
         may have several. "auto" separates only those with a valley or little overlap

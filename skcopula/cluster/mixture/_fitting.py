@@ -147,9 +147,14 @@ class Fitting:
             )
         if free is None:
             return pooled
-        # The free fit is the luckiest of many, so it must lead by the price of a parameter.
-        lead = self._bic(pooled) - self._bic(free)
-        return free if lead > np.log(rows.weights.sum()) else pooled
+        # BIC overcharges shrunk parameters, and the free fit is the luckiest of many. So
+        # it must lead by AIC too, with the price of a parameter to spare.
+        leads = (
+            pooled[1].criterion(name, rows.weights)
+            - free[1].criterion(name, rows.weights)
+            for name in ("aic", "bic")
+        )
+        return free if min(leads) > np.log(rows.weights.sum()) else pooled
 
     def _finish(self, em: FreeEM, state: FreeState) -> tuple[FreeState, Fit]:
         """Run EM to its end, and again without the background if that takes no rows."""

@@ -13,6 +13,7 @@ from skcopula._core.estimate import warn_convergence
 from skcopula._core.laws.cells import IntervalsRefusedError
 from skcopula._data import Dataset, check_square_fits, pass_on_schema, record_schema
 from skcopula._numerics.intervals import Intervals
+from skcopula._numerics.ranks import mean_and_sd
 from skcopula._utils.arguments import (
     check_generator,
     check_integer,
@@ -20,13 +21,13 @@ from skcopula._utils.arguments import (
     check_real,
     is_auto,
 )
-from skcopula._utils.progress import steps
+from skcopula._utils.progress import silence, steps
 from skcopula._utils.results import ResultTable
 from skcopula._utils.typing import Floats, Integers, Seed
 from skcopula._utils.warnings import collect_warnings
 from skcopula.cluster.mixture import _arguments as arguments
 from skcopula.cluster.mixture._fitting import Fitting
-from skcopula.cluster.mixture._merging import merge_components
+from skcopula.cluster.mixture._merging import Merging
 from skcopula.cluster.mixture._model import Component, Fit
 from skcopula.cluster.mixture._options import CLUSTERING, MixtureOptions
 from skcopula.cluster.mixture._profile import Description
@@ -74,7 +75,8 @@ def _compare_counts(
 ) -> Fit:
     """Fit each number of components, record the criteria and return the best fit."""
     weights, best_index = table.rows.weights, 0
-    patience = 2 if mixture.n_clusters is None else 3
+    # A ring gains nothing until there are enough components to go round it.
+    patience = {None: 2, "auto": 3}.get(mixture.n_clusters, 6)
     results: list[dict[str, Any]] = []
     last: Fit | None = None
     for position, count in enumerate(
@@ -172,15 +174,44 @@ def adopt(mixture: Any, weights: Floats, components: Sequence[Component]) -> Non
     mixture.weights_, mixture.n_components_ = weights, len(components)
 
 
-def _clusters(mixture: Any, fitting: Fitting, fit: Fit) -> Integers:
-    if mixture.n_clusters is None:
+def _has_groups(table: TrainingTable, fitting: Fitting, fit: Fit) -> bool:
+    """Tell whether BIC prefers a fit to one component, whose margins may be uniform."""
+    options, weights = (
+        replace(fitting.options, selects_families=False),
+        table.rows.weights,
+    )
+    with silence():
+        single = replace(fitting, init="auto", options=options, compares_counts=True)
+        one = table.with_wrong_cells(single.best_fit(1, np.random.default_rng(0)))
+    # Johnson margins cannot be flat, so they would take a uniform group for several.
+    of_uniform = 0.0
+    for j, column in enumerate(table.columns):
+        if (
+            column.kind == "continuous"
+            and (exact := table.rows.cells[:, j].exact_cells).any()
+        ):
+            x = table.rows.cells.lower[exact, j]
+            width = np.sqrt(2 * np.pi * np.e) * mean_and_sd(x, weights[exact])[1]
+            of_uniform += weights[exact].sum() * np.log(
+                max(width / (np.ptp(x) or 1.0), 1.0)
+            )
+    return (
+        fit.criterion("bic", weights) < one.criterion("bic", weights) - 2 * of_uniform
+    )
+
+
+def _clusters(
+    mixture: Any, table: TrainingTable, fitting: Fitting, fit: Fit
+) -> Integers:
+    count = None if is_auto(mixture.n_clusters) else mixture.n_clusters
+    if mixture.n_clusters is None or len(fit.components) == (count or 1):
         return np.arange(len(fit.components))
     samples = fitting.samples
     weights = samples.medium.weights * (1 - fit.stray[samples.positions])
-    posterior = fit.posterior[:, samples.positions]
-    return merge_components(
-        posterior, weights, *fitting.views(weights), mixture.n_clusters
+    merging = Merging(
+        fit.posterior[:, samples.positions], weights, *fitting.views(weights)
     )
+    return merging.clusters(count, count is None and _has_groups(table, fitting, fit))
 
 
 def _record(mixture: Any, table: TrainingTable, fit: Fit, clusters: Integers) -> None:
@@ -216,7 +247,7 @@ def learn(
     table, fitting, fit = _search(
         mixture, data, known, init, check_generator(random_state), options
     )
-    _record(mixture, table, fit, _clusters(mixture, fitting, fit))
+    _record(mixture, table, fit, _clusters(mixture, table, fitting, fit))
     return fit, table.index
 
 
@@ -248,7 +279,7 @@ def relearn(
     clusters = mixture.component_clusters_
     if searches:
         fit = fit.reordered(_matched(before, fit.posterior, weights))
-        clusters = _clusters(mixture, fitting, fit)
+        clusters = _clusters(mixture, table, fitting, fit)
         if clusters.max() + 1 < len(clusters):
             after = one_hot(clusters, clusters.max() + 1) @ fit.posterior
             clusters = _matched(mixture._by_cluster(before), after, weights).argsort()[

@@ -1,4 +1,4 @@
-"""Groups components into clusters, by single linkage on how well each pair is connected.
+"""Groups components into clusters, by merging the best connected pair again and again.
 
 A pair's link is its overlap Σ pₐ·p_b / min(nₐ, n_b), times the depth ratio of the valley
 between the two (Hennig, 2010). Overlap alone joins clusters that merely touch; a valley
@@ -7,16 +7,19 @@ alone misses a small, diffuse cluster on the flank of a large one.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 
 import numpy as np
 
 from skcopula._utils.typing import Floats, Integers
 
-# Two equal normal clusters have this link when they are 3.5 deviations apart.
-_WEAKEST_LINK = 0.04
+# Two equal normal clusters have these links at about 3.5 and at 2.5 deviations apart. The
+# second is needed to merge the last two, if they fit better than one component does.
+_WEAKEST_LINK, _WEAKEST_LAST_LINK = 0.03, 0.13
 # A valley this deep, and this many standard errors below the peaks, separates any pair.
-_DEEP_VALLEY, _CRITICAL_VALUE = 0.7, 3.0
+_DEEP_VALLEY, _CRITICAL_VALUE = 0.8, 2.5
 # The kernel's width, and where the density is estimated, from one mean to the other.
 _BANDWIDTH, _GRID = 0.1, np.linspace(0.0, 1.0, 13)[:, None]
 
@@ -32,62 +35,70 @@ def _valley(positions: Floats, weights: Floats) -> tuple[float, float]:
     return float(density[low] / peaks[low]), float((peaks[low] - density[low]) / error)
 
 
-def links(posterior: Floats, weights: Floats, view: Floats) -> tuple[Floats, Floats]:
-    """Return each pair's link, and whether a valley separates it; above the diagonal.
+@dataclass(frozen=True, eq=False)
+class Merging:
+    """The rows from which clusters are compared."""
 
-    ``view`` holds the rows as numbers. The density is that along Fisher's discriminant.
-    """
-    members = posterior * weights
-    sizes, dim = members.sum(axis=1) + 1e-9, view.shape[1]
-    means = members @ view / sizes[:, None]
-    scatters = [
-        ((view - m).T * own) @ (view - m) for m, own in zip(means, members, strict=True)
-    ]
-    overlaps = members @ posterior.T / np.minimum.outer(sizes, sizes)
-    strengths, is_separated = np.zeros(overlaps.shape), np.zeros(overlaps.shape, bool)
-    for a, b in combinations(range(len(sizes)), 2):
-        within, gap = (
-            (scatters[a] + scatters[b]) / (sizes[a] + sizes[b]),
-            means[b] - means[a],
+    # Of shape (n_components, n_rows).
+    posterior: Floats
+    weights: Floats
+    # The rows as standardised numbers, without their skew and with it.
+    view: Floats
+    plain: Floats
+
+    def link(
+        self, first: tuple[int, ...], second: tuple[int, ...]
+    ) -> tuple[float, bool]:
+        """Return the link of two sets of components, and whether a valley separates them.
+
+        The density is that along Fisher's discriminant.
+        """
+        shares = np.array(
+            [self.posterior[list(own)].sum(axis=0) for own in (first, second)]
         )
-        ridge = (1e-3 * np.trace(within) / dim + 1e-12) * np.eye(dim)
-        direction = np.linalg.solve(within + ridge, gap)
-        distance, ratio, statistic = gap @ direction, 1.0, 0.0
-        if overlaps[a, b] > 1e-4 and distance > 1e-6:
-            positions = (view - means[a]) @ direction / distance
-            ratio, statistic = _valley(positions, members[a] + members[b])
-        strengths[a, b] = overlaps[a, b] * ratio
-        is_separated[a, b] = ratio < _DEEP_VALLEY and statistic > _CRITICAL_VALUE
-    return strengths, is_separated
-
-
-def merge_components(
-    posterior: Floats,
-    weights: Floats,
-    view: Floats,
-    plain: Floats,
-    n_clusters: int | str,
-) -> Integers:
-    """Return the cluster of each component; ``n_clusters`` is a number or "auto".
-
-    ``view`` holds the rows as numbers without their skew, and ``plain`` with it.
-    """
-    strengths, is_separated = links(posterior, weights, view)
-    # Among pairs without any overlap, the nearest are the best connected.
-    centres = (posterior * weights) @ plain / (posterior @ weights + 1e-9)[:, None]
-    strengths += np.triu(
-        1e-6 / (1 + ((centres[:, None] - centres) ** 2).sum(axis=2)), 1
-    )
-    clusters, fewest = np.arange(len(posterior)), n_clusters
-    if isinstance(n_clusters, str):
-        strengths, fewest = (
-            strengths * (~is_separated & (strengths >= _WEAKEST_LINK)),
-            1,
+        members = shares * self.weights
+        sizes = members.sum(axis=1) + 1e-9
+        overlap, centres = members[0] @ shares[1] / sizes.min(), members @ self.plain
+        # Among pairs without any overlap, the nearest are the best connected.
+        nearness = 1e-6 / (
+            1 + ((centres[0] / sizes[0] - centres[1] / sizes[1]) ** 2).sum()
         )
-    for pair in np.argsort(-strengths, axis=None, kind="stable").tolist():
-        a, b = divmod(pair, len(clusters))
-        if len(set(clusters)) == fewest or not strengths[a, b]:
-            break
-        low, high = sorted(clusters[[a, b]])
-        clusters[clusters == high] = low
-    return np.unique(clusters, return_inverse=True)[1]
+        if overlap < 1e-3:
+            return overlap + nearness, False
+        means, view = members @ self.view / sizes[:, None], self.view
+        within = sum(
+            ((view - m).T * own) @ (view - m)
+            for m, own in zip(means, members, strict=True)
+        )
+        ridge = (1e-3 * np.trace(within) / view.shape[1] + 1e-12) * np.eye(
+            view.shape[1]
+        )
+        direction = np.linalg.solve(within + ridge, means[1] - means[0])
+        distance = (means[1] - means[0]) @ direction + 1e-300
+        positions = ((view - means[0]) @ direction).clip(-9 * distance, 9 * distance)
+        ratio, statistic = _valley(positions / distance, members.sum(axis=0))
+        return (
+            overlap * ratio + nearness,
+            ratio < _DEEP_VALLEY and statistic > _CRITICAL_VALUE,
+        )
+
+    def clusters(self, n_clusters: int | None, has_groups: bool) -> Integers:
+        """Return the cluster of each component; without ``n_clusters``, stop at a weak link.
+
+        ``has_groups`` tells whether the mixture fits better than one component.
+        """
+        groups: list[tuple[int, ...]] = [(k,) for k in range(len(self.posterior))]
+        link = cache(self.link)
+        while len(groups) > (n_clusters or 1):
+            pair = max(combinations(groups, 2), key=lambda pair: link(*pair)[0])
+            strength, is_separated = link(*pair)
+            least = (
+                _WEAKEST_LAST_LINK if has_groups and len(groups) == 2 else _WEAKEST_LINK
+            )
+            if n_clusters is None and (is_separated or strength < least):
+                break
+            groups = sorted([g for g in groups if g not in pair] + [pair[0] + pair[1]])
+        clusters = np.empty(len(self.posterior), dtype=np.intp)
+        for cluster, group in enumerate(groups):
+            clusters[list(group)] = cluster
+        return clusters

@@ -30,7 +30,7 @@ from skcopula.cluster.mixture._priors import Regularization, choose_prior, maxim
 from skcopula.cluster.mixture._shapes import gradient_and_information, shape_step
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.elliptical._gaussian import GaussianCopula, GaussianLaw
-from skcopula.margins._johnson_fit import prune_shapes, shape_penalty
+from skcopula.margins._johnson_fit import prune_shapes
 
 # A cycle of three iterations has converged if it gains less than this, in nats a row.
 _TOLERANCE = 3e-4
@@ -186,24 +186,22 @@ class PooledEM:
     def _count_parameters(self, state: PooledState) -> float:
         """Return the effective number of parameters in the components of one run.
 
-        Their deviations from the common covariance and shares count as many as BIC would
-        charge their penalty for. So BIC compares fits by the objective that they climbed.
+        A component's own covariance and shares count by the weight that they get.
         """
-        parameters, shapes = take_runs(state.parameters, 0), state.transform.shapes[0]
-        dim, encoding = shapes.shape[1], self.rows.encoding
-        n_own, n_components = dim * (dim + 1) / 2, len(parameters.weights)
-        n_common = dim if parameters.prior.is_diagonal else n_own
-        of_deviations = parameters.penalty - shape_penalty(shapes) - n_common
-        n_deviations = max(of_deviations, 0.0) / max(
-            bic_penalty(self.rows.weights), 1.0
+        parameters, encoding = take_runs(state.parameters, 0), self.rows.encoding
+        prior, sizes, dim = (
+            parameters.prior,
+            state.moments.sizes[0],
+            len(encoding.latent),
         )
-        n_categories = len(encoding.shares) - len(encoding.categorical)
-        unpooled = n_components * n_own + (n_components - 1) * n_categories
-        n_shared = np.count_nonzero(shapes) + sum(
-            c.n_parameters for c in encoding.columns
+        own, n_own = sizes / (sizes + prior.covariance_rows), dim * (dim + 1) / 2
+        count = parameters.means.size + np.count_nonzero(state.transform.shapes)
+        count += own.sum() * n_own + (1 - own.mean()) * (
+            dim if prior.is_diagonal else n_own
         )
-        n_pooled = min(n_common + n_deviations * (n_components > 1), unpooled)
-        return float(parameters.means.size + n_shared + n_pooled)
+        own = (sizes[:, None] / (sizes[:, None] + prior.category_rows)).mean(axis=0)
+        count += (len(sizes) - 1) * own @ (np.bincount(encoding.owners) - 1)
+        return float(count + sum(column.n_parameters for column in encoding.columns))
 
     def components(self, state: PooledState) -> list[Component]:
         """Return the components of one run, with their effective numbers of parameters."""
