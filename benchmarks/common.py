@@ -40,12 +40,14 @@ def gaussian_clusters(
     return X, labels
 
 
-def timed(work: Callable[..., Any], *args: Any) -> tuple[Any, float]:
+def timed(
+    work: Callable[..., Any], *args: Any, clock: Callable[[], float] = time.perf_counter
+) -> tuple[Any, float]:
     """Return a result and the seconds it took, without the clutter of warnings."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        start = time.perf_counter()
-        return work(*args), time.perf_counter() - start
+        start = clock()
+        return work(*args), clock() - start
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> pd.DataFrame:

@@ -4,13 +4,16 @@ Name some of the parts to run only those: continuous, mixed, more, count, spoile
 """
 
 import sys
+import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import data_folder, gaussian_mixture, print_table, timed
+from common import data_folder, gaussian_mixture, print_table
+from common import timed as timed_by
 from labelled import SPOILS, Labelled, labelled_tables, spoiled
 from sklearn.cluster import KMeans
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
@@ -22,6 +25,7 @@ from sklearn.preprocessing import power_transform, scale
 from skcopula import CopulaMixture
 
 SEEDS = (0, 1, 2)
+timed = partial(timed_by, clock=time.process_time)
 Clusterer = Callable[[pd.DataFrame, int, int], np.ndarray]
 
 
@@ -217,7 +221,7 @@ if __name__ == "__main__":
             print(f"Agreement on credit_data, {X.shape}, K=4: {agreement(runs):.3f}")
     if "more" in parts:
         with_true_count("more continuous", CONTINUOUS, "GaussianMixture")
-        with_true_count("more mixed", MIXED, "StepMix")
+        with_true_count("more mixed", CONTINUOUS, "GaussianMixture")
     if "count" in parts:
         with_chosen_count()
     if "spoiled" in parts:

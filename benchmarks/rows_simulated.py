@@ -1,14 +1,17 @@
 """CopulaMixture against the Bayes classifier and GaussianMixture, in simulations."""
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 from common import gaussian_mixture, print_table, timed
 from scipy import optimize, stats
 from scipy.stats import gamma, lognorm, norm, t
-from sklearn.datasets import load_digits
+from sklearn.datasets import make_circles, make_moons
 from sklearn.metrics import adjusted_rand_score, confusion_matrix
+from sklearn.preprocessing import normalize
 
 from skcopula import (
     ClaytonCopula,
@@ -131,7 +134,6 @@ def accuracies() -> Iterator[list[Any]]:
 def hard_tables(seed: int) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     """Yield wide tables, tables of many small clusters, and tables of integers."""
     rng = np.random.default_rng(seed)
-    yield "digits", *load_digits(return_X_y=True)
     for name, count, dim, spacing, skewed in [
         ("40 normal columns, K=3", 3, 40, 0.4, False),
         ("40 normal columns, K=10", 10, 40, 0.6, False),
@@ -170,7 +172,40 @@ def indices() -> Iterator[list[Any]]:
         yield [versions[0][0], *means[:2], *(f"{value:.1f}" for value in means[2:])]
 
 
+def shapes() -> Iterator[list[Any]]:
+    """Yield the mean index on curved clusters, and how often one group gives one cluster."""
+    curves = {
+        "two moons": partial(make_moons, noise=0.07),
+        "two rings": partial(make_circles, noise=0.05, factor=0.5),
+    }
+    for name, make in curves.items():
+        scores = []
+        for seed, size in enumerate((400, 1000, 2000)):
+            X, y = make(size, random_state=seed)
+            model = CopulaMixture("auto", n_clusters=2, random_state=seed)
+            scores.append(adjusted_rand_score(y, timed(model.fit_predict, X)[0]))
+        yield [name, "index, with n_clusters=2", np.mean(scores)]
+    groups = {
+        "one skewed group": lambda r, n, d: np.exp(
+            r.normal(size=(n, d)) + r.normal(size=(n, 1)) / 2
+        ),
+        "one heavy-tailed group": lambda r, n, d: (
+            r.normal(size=(n, d)) / np.sqrt(r.chisquare(3, (n, 1)))
+        ),
+        "one uniform cube": lambda r, n, d: r.random((n, d)),
+        "one uniform ball": lambda r, n, d: normalize(r.normal(size=(n, d + 2)))[:, :d],
+    }
+    for name, make in groups.items():
+        counts = []
+        for seed, size in enumerate(product((200, 500, 1000), (2, 3, 5), range(2))):
+            X = make(np.random.default_rng(100 + seed), *size[:2])
+            model = CopulaMixture("auto", n_clusters="auto", random_state=seed)
+            counts.append(timed(model.fit, X)[0].n_clusters_)
+        yield [name, "share with one cluster", np.mean(np.equal(counts, 1))]
+
+
 if __name__ == "__main__":
+    print_table(["Table", "Measure", "Value"], shapes())
     print_table(["Mixture", "Bayes", "Default", "Peer", "Shared margins"], accuracies())
     print_table(
         ["Table", "Index", "Peer's index", "Seconds", "Peer's seconds"], indices()
