@@ -38,7 +38,7 @@ _PLAN = Plan(
     n_models=1,
     fewest_components=80,
     most_components=80,
-    rows_per_component=25,
+    rows_per_component=30,
     most_cost=300,
 )
 # Ranks among fewer draws of a component would weaken its dependence.
@@ -88,7 +88,7 @@ class CopulaSynthesizer(TableEstimator):
     ----------
     model : JointDistribution or CopulaMixture, optional
         A copy of it is fitted; a mixture with several ``n_components`` is fitted with
-        each. The default, ``CopulaMixture("auto")``, has a component for every 25 rows,
+        each. The default, ``CopulaMixture("auto")``, has a component for every 30 rows,
         and at most 80. Where the model's margin is "auto", a column's draws are mapped
         by rank to the values observed in their component. A named margin is kept.
     column_types : str, list or dict, default="auto"
