@@ -6,6 +6,7 @@ import re
 FINDINGS = {
     "dependence_that_turns": r"turns at 1[56]\.\d degrees",
     "does_it_fit": r"GaussianCopula: p = 0\.00",
+    "explained_clusters": r"Outlying rows: \[5[],]",
     "filling_gaps": r"cover (8[5-9]|9[0-5])% of the hidden",
     "larger_than_memory": "as on one core: True",
     "portfolio_risk": r"Chosen: GumbelCopula\(.*rotation=180",
