@@ -198,7 +198,7 @@ def shapes() -> Iterator[list[Any]]:
     for name, make in groups.items():
         counts = []
         for seed, size in enumerate(product((200, 500, 1000), (2, 3, 5), range(2))):
-            X = make(np.random.default_rng(100 + seed), *size[:2])
+            X = make(np.random.default_rng(200 + seed), *size[:2])
             model = CopulaMixture("auto", n_clusters="auto", random_state=seed)
             counts.append(timed(model.fit, X)[0].n_clusters_)
         yield [name, "share with one cluster", np.mean(np.equal(counts, 1))]

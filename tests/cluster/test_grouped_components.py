@@ -58,6 +58,14 @@ def test_one_group_is_one_cluster(kind):
     assert not mixture.feature_importances_.any()
 
 
+def test_a_few_scattered_rows_are_no_cluster():
+    rng = np.random.default_rng(104)
+    X = rng.normal(size=(200, 5)) / np.sqrt(rng.chisquare(3, (200, 1)))
+    assert (
+        CopulaMixture("auto", n_clusters="auto", random_state=0).fit(X).n_clusters_ == 1
+    )
+
+
 def test_separate_groups_are_counted():
     rng, y = np.random.default_rng(0), np.arange(600) % 3
     X = rng.uniform(size=(600, 2)) + np.array([[0, 0], [1.4, 0], [0, 1.4]])[y]

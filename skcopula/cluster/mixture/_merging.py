@@ -20,6 +20,8 @@ from skcopula._utils.typing import Floats, Integers
 _WEAKEST_LINK, _WEAKEST_LAST_LINK = 0.03, 0.13
 # A valley this deep, and this many standard errors below the peaks, separates any pair.
 _DEEP_VALLEY, _CRITICAL_VALUE = 0.8, 2.5
+# Fewer rows than this, if they are the more scattered, are a tail of the other group.
+_FEWEST_ROWS = 10
 # The kernel's width, and where the density is estimated, from one mean to the other.
 _BANDWIDTH, _GRID = 0.1, np.linspace(0.0, 1.0, 13)[:, None]
 
@@ -63,6 +65,12 @@ class Merging:
         nearness = 1e-6 / (
             1 + ((centres[0] / sizes[0] - centres[1] / sizes[1]) ** 2).sum()
         )
+        if sizes.min() < _FEWEST_ROWS:
+            squares = (
+                members @ (self.plain**2).sum(axis=1) - (centres**2).sum(axis=1) / sizes
+            )
+            if (squares / sizes).argmax() == sizes.argmin():
+                return 1 + overlap + nearness, False
         if overlap < 1e-3:
             return overlap + nearness, False
         means, view = members @ self.view / sizes[:, None], self.view
