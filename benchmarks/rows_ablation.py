@@ -124,6 +124,9 @@ MEASURES: dict[str, Callable[[], float]] = {
     "very skewed clusters": partial(
         mean_index, partial(normal_clusters, 4, 5, 1.2, 400, 1.5)
     ),
+    "3 overlapping normal clusters": partial(
+        mean_index, partial(normal_clusters, 3, 2, 1.2, 3000)
+    ),
     "tight clumps": partial(mean_index, clumps),
     "agreement of seeds on credit_data": credit_agreement,
 }
@@ -182,6 +185,11 @@ ABLATIONS: list[tuple[str, str, Changes]] = [
         {"_starts.by_dependence": lambda view, *_: np.empty((0, len(view)), int)},
     ),
     ("Split and merge", "15 clusters", {"_search._MOST_MOVES": 0}),
+    (
+        "The run without transforms",
+        "3 overlapping normal clusters",
+        {"_search._OVERLAP": 1.0},
+    ),
     ("The start on a clump", "tight clumps", {"_search.Search.tight_clump": nothing}),
     (
         "Fixed starts",

@@ -82,6 +82,12 @@ def test_clean_heavy_tails_are_not_outliers(margin):
     assert CopulaMixture(1).fit(X).outliers_.mean() <= 0.005
 
 
+def test_an_undecided_class_is_not_taken_for_strays():
+    rng, y = np.random.default_rng(0), np.arange(600) % 5 // 2
+    X = rng.random((600, 14)) < np.array([0.1, 0.9, 0.5])[y, None]
+    assert not CopulaMixture(2, random_state=0).fit(X).outliers_.any()
+
+
 def test_named_margins_fit_all_rows():
     X, _ = spoil(WINE[:, :2], "typo")
     mixture = CopulaMixture(1, copula=sk.GaussianCopula(), margins="norm").fit(X)

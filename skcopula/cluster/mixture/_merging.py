@@ -20,7 +20,7 @@ from skcopula._utils.typing import Floats, Integers
 _WEAKEST_LINK, _WEAKEST_LAST_LINK = 0.03, 0.13
 # A valley this deep, and this many standard errors below the peaks, separates any pair.
 _DEEP_VALLEY, _CRITICAL_VALUE = 0.8, 2.5
-# Fewer rows than this, if they are the more scattered, are a tail of the other group.
+# A more scattered group with fewer rows than this, plus one a column, is a tail.
 _FEWEST_ROWS = 10
 # The kernel's width, and where the density is estimated, from one mean to the other.
 _BANDWIDTH, _GRID = 0.1, np.linspace(0.0, 1.0, 13)[:, None]
@@ -65,7 +65,7 @@ class Merging:
         nearness = 1e-6 / (
             1 + ((centres[0] / sizes[0] - centres[1] / sizes[1]) ** 2).sum()
         )
-        if sizes.min() < _FEWEST_ROWS:
+        if sizes.min() < _FEWEST_ROWS + self.plain.shape[1]:
             squares = (
                 members @ (self.plain**2).sum(axis=1) - (centres**2).sum(axis=1) / sizes
             )
@@ -82,7 +82,11 @@ class Merging:
             view.shape[1]
         )
         direction = np.linalg.solve(within + ridge, means[1] - means[0])
-        distance = (means[1] - means[0]) @ direction + 1e-300
+        distance = (means[1] - means[0]) @ direction
+        if (
+            distance * sizes.sum() < 1
+        ):  # within one deviation, there is no room for a valley
+            return overlap + nearness, False
         positions = ((view - means[0]) @ direction).clip(-9 * distance, 9 * distance)
         ratio, statistic = _valley(positions / distance, members.sum(axis=0))
         return (

@@ -9,7 +9,7 @@ class MixtureOptions:
 
     # Discrete columns join the copulas if that gains this many nats for each of their cells.
     # Weaker dependence is what tells their clusters apart, and must not be explained away.
-    joining_gain: float = 0.05
+    joining_gain: float = 0.025
     # Binary columns join only if no row can move.
     fewest_joined_categories: float = 3
     # Whether components may leave the pooled model for families of their own.

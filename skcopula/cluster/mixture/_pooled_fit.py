@@ -22,13 +22,16 @@ from skcopula.cluster.mixture._search import Search
 from skcopula.cluster.mixture._shapes import whole_column_shapes
 
 _FINALISTS = 3
+# A background whose rows gain fewer nats each is only one more cluster.
+_STRAY_GAIN = 3.0
 
 
 def has_strays(responsibilities: Floats, weights: Floats, share: float) -> bool:
-    """Tell whether the background gains more than two parameters cost under BIC."""
+    """Tell whether the background's rows are far out, and gain what two parameters cost."""
     kept = np.maximum(responsibilities.sum(axis=0), 1e-300)
     gain = weights @ (np.log1p(-share) - np.log(kept))
-    return bool(share and gain > 2 * bic_penalty(weights))
+    least = max(2 * bic_penalty(weights), _STRAY_GAIN * weights @ (1 - kept))
+    return bool(share and gain > least)
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,6 +209,7 @@ class PooledFitting:
         if medium is not small:  # more rows rank the best optima more surely
             state = take_runs(state, slice(max(n_runs, _FINALISTS)))
             state = search.best(search.continued(search.em.transfer(state), 4), n_runs)
+        state = search.without_needless_shapes(state)
         runs = range(min(n_runs, len(state.objective)))
         return [Start(search.em, take_runs(state, [run])) for run in runs]
 

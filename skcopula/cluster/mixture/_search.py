@@ -33,7 +33,7 @@ _SHORT, _MEDIUM, _LONG = 2, 3, 25
 _MOST_MOVES = 4
 # Among groupings that all overlap by more than this share of the most entropy, a little
 # less overlap is no evidence.
-_HEAVY_OVERLAP = 0.35
+_HEAVY_OVERLAP, _OVERLAP = 0.35, 0.2
 _FEWEST_ROWS = 2.0
 # In nats a row. Overlapping clusters have many optima that differ by less.
 _CLEAR_LEAD = 0.05
@@ -192,6 +192,21 @@ class Search:
         shapes = np.zeros((1, 2, len(self.em.rows.y)))
         groups = self.partitions(method, shapes, n_runs)
         return self.best(self.converged(self.short_runs(groups, shapes)), n_runs)
+
+    def without_needless_shapes(self, state: PooledState) -> PooledState:
+        """Drop the first run's shapes, if its clusters overlap and BIC allows.
+
+        Among overlapping clusters, a skew can stand in for a wrong boundary.
+        """
+        rows, shapes = self.em.rows, state.transform.shapes[:1]
+        if self.overlap(state)[0] <= _OVERLAP or not shapes.any():
+            return state
+        plain = self.em.start(state.responsibilities[:1], 0 * shapes)
+        plain = self.em.advance(plain, _LONG, reshape=False)
+        price = bic_penalty(rows.weights) * rows.encoding.has_shapes.sum() / rows.total
+        if plain.objective[0] < state.objective[0] - price:
+            return state
+        return join_runs([plain, take_runs(state, slice(1, None))])
 
     def tight_clump(self, state: PooledState) -> PooledState | None:
         """Return a fit with a tight clump, if that beats a first run without clear groups.
