@@ -201,8 +201,10 @@ class Search:
         rows, shapes = self.em.rows, state.transform.shapes[:1]
         if self.overlap(state)[0] <= _OVERLAP or not shapes.any():
             return state
-        plain = self.em.start(state.responsibilities[:1], 0 * shapes)
-        plain = self.em.advance(plain, _LONG, reshape=False)
+        fixed = replace(self, rng=np.random.default_rng(0))
+        groups = [state.responsibilities[:1], fixed.partitions("kmeans", 0 * shapes, 2)]
+        plain = self.short_runs(np.concatenate(groups), 0 * shapes)
+        plain = self.best(self.em.advance(plain, _LONG, reshape=False), 1)
         price = bic_penalty(rows.weights) * rows.encoding.has_shapes.sum() / rows.total
         if plain.objective[0] < state.objective[0] - price:
             return state
