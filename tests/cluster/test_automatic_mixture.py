@@ -179,6 +179,13 @@ def test_large_tables_are_searched_on_a_sample_and_finished_on_all_rows():
     assert centre == pytest.approx(X[y == 0, 0].mean(), abs=0.005)
 
 
+@pytest.mark.parametrize("settings", [{"max_iter": 50}, NORMAL], ids=["auto", "normal"])
+def test_a_start_from_a_few_rows_of_a_large_table(settings):
+    X, y = draw([normal([0, 0], 0.5), normal([8, -1], -0.2)], 10_000)
+    start = np.where(np.arange(len(y)) % 2500 == 0, y, -1)
+    assert (CopulaMixture(init=start, **settings).fit_predict(X) == y).mean() > 0.99
+
+
 def test_constant_column_changes_nothing():
     X = np.insert(SKEWED, 1, 7.0, axis=1)
     with pytest.warns(UserWarning, match="column 1"):

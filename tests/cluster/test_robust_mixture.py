@@ -75,7 +75,9 @@ def test_a_compact_cluster_of_two_percent_is_found(distance):
 
 
 @pytest.mark.parametrize(
-    "margin", [stats.norm(), stats.t(3), stats.lognorm(1.5), stats.pareto(1.5)], ids=str
+    "margin",
+    [stats.norm(), stats.t(3), stats.lognorm(1.5), stats.pareto(1.5)],
+    ids=lambda m: m.dist.name,
 )
 def test_clean_heavy_tails_are_not_outliers(margin):
     X = sk.JointDistribution(sk.StudentCopula(0.5, 4), [margin] * 3).sample(600, 0)

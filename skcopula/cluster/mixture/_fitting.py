@@ -105,7 +105,7 @@ class Fitting:
         """Return groups of the medium sample, or optima of the pooled model."""
         rows = self.samples.medium
         if not isinstance(self.init, str):
-            return [self.init[:, self.samples.positions]]
+            return [self.init]
         if n_components == 1 or rows.known.min() != UNKNOWN:
             return [one_hot(np.maximum(rows.known, 0), n_components)]
         if candidates.is_automatic or (

@@ -55,8 +55,11 @@ def _fitting(
     sharing = (
         "auto" if is_auto(mixture.shared_margins) else bool(mixture.shared_margins)
     )
+    most = 1 if is_auto(mixture.n_components) else counts[-1]
     return Fitting(
-        Samples.of(table.rows, 1 if is_auto(mixture.n_components) else counts[-1]),
+        Samples.of(table.rows, most)
+        if isinstance(init, str)
+        else Samples.all_of(table.rows),
         table.columns,
         table.candidates(mixture.copula, sharing is True),
         sharing,

@@ -87,13 +87,13 @@ class PooledFitting:
     columns: Sequence[ColumnModel]
     n_jobs: int | None
     options: MixtureOptions
-    _steps: dict[tuple[int, float], PooledEM] = field(default_factory=dict)
+    _steps: dict[tuple[Rows, float], PooledEM] = field(default_factory=dict)
     # The last optimum with and without joined columns, from which the next count grows.
     _last: dict[bool, PooledState] = field(default_factory=dict)
 
     def steps(self, rows: Rows, fewest_joined: float = np.inf) -> PooledEM:
         """Return the steps of the search among some rows, which are encoded only once."""
-        if (key := (id(rows), fewest_joined)) not in self._steps:
+        if (key := (rows, fewest_joined)) not in self._steps:
             encoded = Encoding.of(self.columns, fewest_joined).encode(rows)
             self._steps[key] = PooledEM(encoded, SEARCH)
         return self._steps[key]

@@ -92,6 +92,11 @@ class Samples:
             small = medium.take(*medium.subsample(size, rng))
         return cls(rows, medium, small, positions)
 
+    @classmethod
+    def all_of(cls, rows: Rows) -> Samples:
+        """Use all rows throughout, as a given start needs: it may rest on a few of them."""
+        return cls(rows, rows, rows, np.arange(len(rows)))
+
 
 def restrict(log_joint: Floats, known: Integers) -> Floats:
     """Rule out the other components for known rows; the shape is (..., K, n_rows)."""
