@@ -1,6 +1,6 @@
 """What each part of the default mixture gains: the same fits with that part switched off.
 
-Real tables are those of the tuning half, cut to 2,000 rows.
+Real tables are those of the tuning half, cut to 2,000 rows, unless all 18 are named.
 """
 
 from collections.abc import Callable, Iterator
@@ -114,6 +114,7 @@ MEASURES: dict[str, Callable[[], float]] = {
     "continuous and mixed": partial(
         mean_index, partial(parts_of, "continuous", "mixed")
     ),
+    "all 18 continuous": partial(mean_index, partial(labelled_tables, "continuous")),
     "mixed": partial(mean_index, partial(parts_of, "mixed")),
     "continuous, as ratings": partial(mean_index, as_ratings),
     "1% of cells −999": partial(mean_index, partial(damaged, "1% of cells −999")),
@@ -172,8 +173,15 @@ ABLATIONS: list[tuple[str, str, Changes]] = [
     ),
     ("The ridge of the search", "continuous and mixed", penalties(ridge=None)),
     ("The prior on the weights", "continuous and mixed", penalties(size=0.0)),
+    (
+        "The higher cost of covariances",
+        "all 18 continuous",
+        penalties(covariance_cost=1.0),
+    ),
+    ("The ridge of the search", "all 18 continuous", penalties(ridge=None)),
+    ("The prior on the weights", "all 18 continuous", penalties(size=0.0)),
     ("The charge for overlap", "continuous and mixed", {"_search._HEAVY_OVERLAP": 0.0}),
-    ("Whitened starts", "continuous and mixed", {"_starts._WHITENING": (0.0,)}),
+    ("Whitened starts", "continuous and mixed", {"_starts._WHITENING": (0.0,) * 3}),
     (
         "Starts under a transform",
         "very skewed clusters",
