@@ -23,6 +23,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceW
 # Whole numbers, which every type holds exactly.
 NUMBERS = (250 * sk.GumbelCopula(2, dim=3).rvs(40, 0) ** 2).round()
 NAMES = ["a", "b", "c"]
+# A synthesizer reads no rows after its fit.
+READERS = [kind for kind in DOORS if kind is not sk.CopulaSynthesizer]
 
 
 def frame(X):
@@ -59,8 +61,10 @@ FORMS = {
 
 def fitted(kind, X):
     estimator = build(kind)
+    if "random_state" in estimator.get_params(deep=False):
+        estimator.set_params(random_state=0)
     if kind is sk.CopulaMixture:
-        estimator.set_params(random_state=0, init="kmeans", max_iter=3)
+        estimator.set_params(init="kmeans", max_iter=3)
     if is_classifier(estimator) or is_regressor(estimator):
         y = NUMBERS[: X.shape[0] if hasattr(X, "shape") else len(X)].sum(axis=1)
         return estimator.fit(X, y > 200 if is_classifier(estimator) else y)
@@ -100,7 +104,7 @@ def test_functions_take_every_form(form):
 
 
 @pytest.mark.parametrize("form", [frame, FORMS["polars"]], ids=["pandas", "polars"])
-@pytest.mark.parametrize("kind", DOORS)
+@pytest.mark.parametrize("kind", READERS)
 def test_other_columns_at_predict(kind, form):
     table = form(NUMBERS)
     model = fitted(kind, table)
@@ -121,7 +125,7 @@ def test_an_arrow_table_is_known_by_its_names():
         model.score(table.select(["b", "a", "c"]))
 
 
-@pytest.mark.parametrize("kind", DOORS)
+@pytest.mark.parametrize("kind", READERS)
 def test_numbered_columns_in_another_order(kind):
     table = pd.DataFrame(NUMBERS)
     with pytest.raises(ValueError, match="same order"):
@@ -168,7 +172,7 @@ def test_sparse_input_one_row_and_one_column(kind):
         fitted(kind, sparse.csr_array(NUMBERS))
     with pytest.raises(ValueError, match="1 sample"):
         fitted(kind, NUMBERS[:1])
-    if kind is not sk.CopulaMarkovChain:  # whose rows are steps
+    if kind in READERS and kind is not sk.CopulaMarkovChain:  # whose rows are steps
         model = fitted(kind, NUMBERS)
         assert_allclose(
             output(model, NUMBERS[:1]), output(model, NUMBERS)[:1], rtol=1e-12
