@@ -42,7 +42,7 @@ from skcopula._storage.table.models import SCHEMA, table_model
 from skcopula._storage.values import VALUE
 from skcopula.cluster.mixture._discriminant import CopulaDiscriminantAnalysis
 from skcopula.cluster.mixture._estimator import CopulaMixture
-from skcopula.cluster.mixture._learning import adopt
+from skcopula.cluster.mixture._learning import adopt, components_of
 from skcopula.cluster.mixture._model import STRUCTURES, Component, count_parameters
 from skcopula.cluster.mixture._outliers import Contamination, Fences
 from skcopula.cluster.mixture._profile import Description
@@ -165,10 +165,6 @@ def _mixture(
         mixture.outliers_[fit["outliers"]] = True
 
 
-def _components_of(mixture: Any) -> list[Component]:
-    return [Component(c._table(), c.n_parameters_) for c in mixture.components_]
-
-
 def _mixture_without_rows(mixture: Any, place: Place) -> dict[str, Any]:
     if hasattr(mixture, "labels_"):
         # The labels of a stream are those of its last rows only.
@@ -194,7 +190,7 @@ ESTIMATOR.add(
         {
             "columns": SCHEMA,
             "weights": ("weights_", PROBABILITIES),
-            "components": (_components_of, Several(_COMPONENT)),
+            "components": (components_of, Several(_COMPONENT)),
             "clusters": ("component_clusters_", POSITIONS),
             "structure": ("_structure", TEXT),
             "contamination": ("_contamination", _CONTAMINATION),

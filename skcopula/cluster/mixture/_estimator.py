@@ -25,7 +25,7 @@ from skcopula.cluster.mixture._model import MixtureModel
 from skcopula.cluster.mixture._online import OnlineMixin
 from skcopula.cluster.mixture._options import CLUSTERING, MixtureOptions
 from skcopula.cluster.mixture._profile import Description, profile
-from skcopula.cluster.mixture._rows import UNKNOWN, entropy, normalise
+from skcopula.cluster.mixture._rows import UNKNOWN, entropy, normalise, one_hot
 from skcopula.cluster.mixture._summary import summarise
 
 
@@ -286,9 +286,7 @@ class CopulaMixture(
         """Sum the first axis over the components of each cluster."""
         if self.n_clusters_ == self.n_components_:
             return by_component
-        return (
-            self.component_clusters_ == np.arange(self.n_clusters_)[:, None]
-        ) @ by_component
+        return one_hot(self.component_clusters_, self.n_clusters_) @ by_component
 
     @staticmethod
     def _by_blocks(cells: Intervals, function: Callable[[Intervals, int], Any]) -> Any:

@@ -177,6 +177,11 @@ def adopt(mixture: Any, weights: Floats, components: Sequence[Component]) -> Non
     mixture.weights_, mixture.n_components_ = weights, len(components)
 
 
+def components_of(mixture: Any) -> list[Component]:
+    """Undo :func:`adopt`, in the present order of ``components_``."""
+    return [Component(c._table(), c.n_parameters_) for c in mixture.components_]
+
+
 def _has_groups(table: TrainingTable, fitting: Fitting, fit: Fit) -> bool:
     """Tell whether BIC prefers a fit to one component, whose margins may be uniform."""
     options, weights = (
@@ -289,12 +294,9 @@ def relearn(
                 clusters
             ]
     else:
-        components = [
-            Component(c._table(), c.n_parameters_) for c in mixture.components_
-        ]
         fitting = replace(fitting, max_iter=_STREAM_ITERATIONS)
         fit = table.with_wrong_cells(
-            fitting.resume(mixture._structure, components, before)
+            fitting.resume(mixture._structure, components_of(mixture), before)
         )
     _record(mixture, table, fit, clusters)
 

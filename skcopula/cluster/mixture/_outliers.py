@@ -22,6 +22,8 @@ _MOST_SCATTERED, _FEWEST_IN_CLUSTER = 0.012, 4
 _MOST_CODED = 0.1
 _CODES = (-99, -999, -9999, -99999)
 _FEWEST_ROWS = 30
+# Wrong cells get e⁻²⁰ of probability, so that their rows score far below all others.
+_LOG_RARITY = 20.0
 _UNIT = Column("", 0.0, 1.0, 1e-9, np.empty(0))
 
 
@@ -42,9 +44,9 @@ def _fence(distances: Floats, counts: Floats, is_zero: Mask) -> float:
     first = max(first, np.flatnonzero(distances > 0)[0])
     logs = np.log(distances[first:])
     k = outer - first
-    # With few values below, such as a short rating scale, a wide default stands in.
+    # The mean excess over logs[0] of the values below each candidate. With few of them,
+    # as on a short rating scale, a wide default stands in.
     excess = np.where(k > 3, (logs.cumsum()[k - 1] - k * logs[0]) / (k - 0.999), 0.3)
-    # Each candidate is compared with the same inner value, so the excess only grows.
     gaps = logs[k] - logs[k - 1]
     found = k[(gaps > _GAP * excess) & (gaps > np.log(1.5))]
     return (
@@ -123,10 +125,6 @@ class Fences:
         np.add.at(loglik, rows, np.log(scale) - 2 * log_distance - _LOG_RARITY)
         lower = np.where(wrong, -np.inf, cells.lower)
         return Intervals(lower, np.where(wrong, np.inf, cells.upper)), loglik
-
-
-# Wrong cells get e⁻²⁰ of probability, so that their rows score far below all others.
-_LOG_RARITY = 20.0
 
 
 def wide_margin(low: float, high: float) -> Margin:
