@@ -199,7 +199,7 @@ def _has_groups(table: TrainingTable, fitting: Fitting, fit: Fit) -> bool:
             and (exact := table.rows.cells[:, j].exact_cells).any()
         ):
             x = table.rows.cells.lower[exact, j]
-            width = np.sqrt(2 * np.pi * np.e) * mean_and_sd(x, weights[exact])[1]
+            width = np.sqrt(2 * np.pi * np.exp(1)) * mean_and_sd(x, weights[exact])[1]
             of_uniform += weights[exact].sum() * np.log(
                 max(width / (np.ptp(x) or 1.0), 1.0)
             )
