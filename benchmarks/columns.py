@@ -1,7 +1,8 @@
 """CopulaAgglomeration against SpectralClustering and FeatureAgglomeration."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from functools import cache, partial
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ def read(name: str) -> pd.DataFrame:
     return pd.read_csv(data_folder("dependence") / f"{name}.csv")
 
 
+@cache
 def stock_returns() -> np.ndarray:
     """Return daily log-returns of 452 stocks."""
     return np.diff(np.log(read("sp500_prices").to_numpy()), axis=0)
@@ -44,6 +46,12 @@ def stock_samples(seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the returns and the sectors of 120 stocks, drawn at random."""
     chosen = np.random.default_rng(100 + seed).choice(452, 120, replace=False)
     return stock_returns()[:, chosen], read("sp500_groups").iloc[chosen, 1].to_numpy()
+
+
+def stock_years(year: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return one of five years of returns, which has fewer rows than columns."""
+    sectors = read("sp500_groups").iloc[:, 1].to_numpy()
+    return np.array_split(stock_returns(), 5)[year], sectors
 
 
 # No constant of CopulaAgglomeration was chosen on the next four kinds of table.
@@ -91,12 +99,15 @@ def groups_among_noise(seed: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def measure(X: np.ndarray, groups: Any) -> list[float]:
-    """Return the true count, three indices given it, and the count and index of "auto"."""
+    """Return the true count, four indices given it, and the count and index of "auto"."""
     count, affinity = len(set(groups)), abs(stats.spearmanr(X).statistic)
-    spectral = SpectralClustering(count, affinity="precomputed", random_state=0)
+    spectral = partial(
+        SpectralClustering, count, affinity="precomputed", random_state=0
+    )
     models = (
         timed(CopulaAgglomeration(count).fit, X)[0],
-        timed(spectral.fit, affinity)[0],
+        timed(spectral().fit, affinity)[0],
+        timed(spectral(assign_labels="discretize").fit, affinity)[0],
         FeatureAgglomeration(count).fit(scale(X)),
         automatic := timed(CopulaAgglomeration("auto").fit, X)[0],
     )
@@ -105,20 +116,21 @@ def measure(X: np.ndarray, groups: Any) -> list[float]:
 
 
 def rows() -> Iterator[list[Any]]:
-    """Yield the results for each real table, and their means over 20 of each other kind."""
+    """Yield the results for each real table, and their means over each other kind."""
     for name in ("sp500", "bfi", "holzinger"):
         X = stock_returns() if name == "sp500" else read(name).to_numpy(float)
         yield [name, *measure(X, read(f"{name}_groups").iloc[:, 1])]
-    for name, draw in [
-        ("120 stocks of sp500", stock_samples),
-        ("squares, sizes and sines", linked_groups),
-        ("heavy-tailed market", heavy_tailed_market),
-        ("questionnaire", questionnaire),
-        ("nested frailties", nested_frailties),
-        ("groups among noise", groups_among_noise),
+    for name, draw, n_draws in [
+        ("single years of sp500", stock_years, 5),
+        ("120 stocks of sp500", stock_samples, 20),
+        ("squares, sizes and sines", linked_groups, 20),
+        ("heavy-tailed market", heavy_tailed_market, 20),
+        ("questionnaire", questionnaire, 20),
+        ("nested frailties", nested_frailties, 20),
+        ("groups among noise", groups_among_noise, 20),
     ]:
         count, *indices, found, last = np.mean(
-            [measure(*draw(s)) for s in range(20)], 0
+            [measure(*draw(s)) for s in range(n_draws)], 0
         )
         yield [name, f"{count:.1f}", *indices, f"{found:.1f}", last]
 
@@ -138,6 +150,7 @@ def predictions() -> Iterator[list[Any]]:
         reducers = (
             [CopulaAgglomeration(count)],
             [CopulaAgglomeration(count, column_types="continuous")],
+            [CopulaAgglomeration(count, pooling="mean")],
             [StandardScaler(), FeatureAgglomeration(count)],
         )
         models = [make_pipeline(*steps, LinearRegression()) for steps in reducers]
@@ -145,20 +158,21 @@ def predictions() -> Iterator[list[Any]]:
         yield [name, target, f"{X.shape[1]} to {count}", *scores]
 
 
-def all_kendall(X: np.ndarray) -> list[float]:
-    """Return SciPy's τ for every pair of columns."""
-    return [stats.kendalltau(a, b).statistic for a, b in combinations(X.T.copy(), 2)]
+def spectral_sectors(X: np.ndarray) -> SpectralClustering:
+    """Fit the strongest peer, from the raw table."""
+    peer = SpectralClustering(10, affinity="precomputed", random_state=0)
+    return peer.fit(abs(stats.spearmanr(X).statistic))
 
 
 if __name__ == "__main__":
-    peers = ["SpectralClustering", "FeatureAgglomeration"]
+    peers = ["SpectralClustering", 'With "discretize"', "FeatureAgglomeration"]
     automatic = ['Groups by "auto"', 'Index of "auto"']
     print_table(["Data", "Groups", "Index", *peers, *automatic], rows())
     print()
-    print_table(
-        ["Data", "Target", "Columns", "R²", 'With "continuous"', "Peer's R²"],
-        predictions(),
+    others = ['With "continuous"', 'With "mean"', "Peer's R²"]
+    print_table(["Data", "Target", "Columns", "R²", *others], predictions())
+    ours, peer = (
+        min(timed(work, stock_returns(), clock=process_time)[1] for _ in range(5))
+        for work in (CopulaAgglomeration(10).fit, spectral_sectors)
     )
-    ours = timed(CopulaAgglomeration(10).fit, stock_returns())[1]
-    peer = timed(all_kendall, stock_returns())[1]
-    print(f"\nsp500: {ours:.2f} s, {ours / peer:.3f} of all-pairs τ ({peer:.1f} s).")
+    print(f"\nsp500: {ours:.2f} CPU seconds, and {peer:.2f} for SpectralClustering.")

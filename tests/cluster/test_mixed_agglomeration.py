@@ -252,4 +252,4 @@ def test_ames_keeps_what_predicts_the_price(real_data):
     peer = FeatureAgglomeration(8).fit_transform(scale(table))
     for y in price, np.log(price):
         first, second = (LinearRegression().fit(X, y).score(X, y) for X in (ours, peer))
-        assert first > second - 0.05
+        assert first > second - 0.03

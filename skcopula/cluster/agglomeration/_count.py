@@ -72,7 +72,7 @@ def count_by_modularity(tree: Floats, similarity: Floats, n_rows: float) -> int:
     links = np.maximum(similarity - _NOISE / np.sqrt(n_rows), 0.0)
     np.fill_diagonal(links, 0.0)
     if has_groups := _has_several_factors(similarity, n_rows):
-        links = spectral_similarity(similarity).clip(0.0, 4 * links)
+        links = spectral_similarity(similarity, n_rows).clip(0.0, 4 * links)
     inside, expected = _weights_inside(tree, links)
     resolution = (
         _likeliest_resolution(inside, expected)

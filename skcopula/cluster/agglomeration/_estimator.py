@@ -302,7 +302,7 @@ class CopulaAgglomeration(CallbackSupportMixin, TransformerMixin, BaseEstimator)
         similarity = similarity_matrix(table, self.measure, self.n_jobs)
         if self.linkage in trees.SCIPY_LINKAGES:
             return trees.scipy_tree(similarity, self.linkage), similarity
-        embedded = trees.spectral_similarity(similarity)
+        embedded = trees.spectral_similarity(similarity, weights.sum())
         return trees.weighted_tree(embedded, variances), similarity
 
     def transform(self, X: Table) -> Table:

@@ -83,7 +83,7 @@ def weighted_tree(similarity: Floats, weights: Floats) -> Floats:
     return np.array(rows)
 
 
-def spectral_similarity(similarity: Floats) -> Floats:
+def spectral_similarity(similarity: Floats, n_rows: float) -> Floats:
     """Return the cosine similarities of a spectral embedding, without a common factor.
 
     Under one common factor, the columns with the highest loadings are similar to all
@@ -98,16 +98,18 @@ def spectral_similarity(similarity: Floats) -> Floats:
     np.fill_diagonal(
         affinity, np.maximum(nearest, max(np.median(nearest), nearest.mean(), 1e-9) / 2)
     )
-    roots = np.sqrt(affinity.sum(axis=1))
-    affinity /= np.outer(roots, roots)
+    totals = affinity.sum(axis=1)
+    affinity /= np.outer(np.sqrt(totals), np.sqrt(totals))
     values, vectors = linalg.eigh(
         affinity.T, overwrite_a=True, check_finite=False, driver="evd"
     )
     values[-1] = max(values[-2], 1e-3)
-    # The bulk of the spectrum is noise. Its width is read from its lower half, which holds
-    # no signal. The power evens out strong and weak groups.
+    # The bulk of the spectrum is noise, and its lower half shows its width. With many rows
+    # for each column that spread is real, so the width is at most that of sampling noise.
     quartile, median = np.quantile(values, [0.25, 0.5])
-    edge = min(max(median, 0.0) + 2 * (median - quartile), values[-1] / 2)
+    width = min(2 * (median - quartile), np.sqrt(len(values) / n_rows) / totals.mean())
+    edge = min(max(median, 0.0) + width, values[-1] / 2)
+    # The power evens out strong and weak groups.
     signal = np.maximum(values - edge, 0.0) ** (2 / 3)
     # A second eigenvalue near 1 means unconnected groups, and no common factor to shrink.
     signal[-1] *= max(values[-1], _LEAST_COMMON_WEIGHT)
