@@ -1,6 +1,6 @@
 """Speed beside pyvinecopulib, rscopulas, rcopula and scikit-learn.
 
-The contestants of a row take turns, on one thread each, and each keeps its best time.
+The contestants of a row take turns, on one thread each, and each keeps its best CPU time.
 A ratio is the fastest peer's time over ours. Name parts on the command line to run only
 those: fit, logpdf, rvs, wide, small, gof, mixture, import.
 """
@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
+from time import perf_counter, process_time
 from typing import Any
 
 import numpy as np
@@ -35,9 +36,22 @@ FAMILIES = {
 }
 # A contestant that takes this long is not run again.
 SLOW = 3.0
+# One that is this quick repeats in its turn, since the one before it emptied the caches.
+QUICK = 1e-3
 
 
-def race(label: str, ours: Work, peers: dict[str, Work], rounds: int = 9) -> list[Any]:
+def milliseconds(seconds: float) -> str:
+    """Format a time, with more digits if it is short."""
+    return f"{1e3 * seconds:,.{1 if seconds >= 1e-3 else 3}f}"
+
+
+def race(
+    label: str,
+    ours: Work,
+    peers: dict[str, Work],
+    rounds: int = 9,
+    clock: Callable[[], float] = process_time,
+) -> list[Any]:
     """Return the row of one piece of work."""
     works, best = {"": ours, **peers}, dict.fromkeys(["", *peers], np.inf)
     for turn in range(rounds):
@@ -46,13 +60,14 @@ def race(label: str, ours: Work, peers: dict[str, Work], rounds: int = 9) -> lis
             if not (turn and name and best[name] > max(SLOW, 1.5 * rivals)) and not (
                 turn > 1 and best[name] > 3 * SLOW
             ):
-                best[name] = min(best[name], timed(work)[1])
+                for _ in range(3 if best[name] < QUICK else 1):
+                    best[name] = min(best[name], timed(work, clock=clock)[1])
     fastest = min(peers, key=best.get)
     return [
         label,
-        f"{1e3 * best['']:,.1f}",
+        milliseconds(best[""]),
         fastest,
-        f"{1e3 * best[fastest]:,.1f}",
+        milliseconds(best[fastest]),
         f"{best[fastest] / best['']:.3g}",
     ]
 
@@ -117,8 +132,8 @@ def fitters(name: str, U: np.ndarray) -> dict[str, Callable[[], Callable[[], flo
     return found
 
 
-def fits(n: int, dim: int, only: str | None = None) -> Iterator[list[Any]]:
-    """Yield the rows of likelihood fits, with our lead in log-likelihood over the best peer."""
+def fits(n: int, dim: int) -> Iterator[list[Any]]:
+    """Yield the rows of likelihood fits, with our lead in log-likelihood over each peer."""
     for name, values in FAMILIES.items():
         U = family_of(name)(*values, dim=dim).rvs(n, random_state=0)
         model, scores = family_of(name)(margins="uniform"), {}
@@ -126,19 +141,15 @@ def fits(n: int, dim: int, only: str | None = None) -> Iterator[list[Any]]:
         def recorded(peer: str, fit: Work, scores: dict[str, Any] = scores) -> None:
             scores[peer] = fit()
 
-        peers = {
-            p: partial(recorded, p, f)
-            for p, f in fitters(name, U).items()
-            if only in (None, p)
-        }
+        peers = {p: partial(recorded, p, f) for p, f in fitters(name, U).items()}
         row = race(
             f"fit {name}, n={n:,}, d={dim}",
             partial(model.fit, U),
             peers,
             9 if n > 500 else 60,
         )
-        lead = n * model.score(U) - max(score() for score in scores.values())
-        yield [*row, f"{lead:+.1e}"]
+        leads = (f"{p} {n * model.score(U) - s():+.2g}" for p, s in scores.items())
+        yield [*row, ", ".join(leads)]
 
 
 def evaluations(method: str) -> Iterator[list[Any]]:
@@ -238,10 +249,9 @@ def imports() -> Iterator[list[Any]]:
         partial(subprocess.run, [sys.executable, "-c", f"import {names}"], check=True)
         for names in ("skcopula", "sklearn.mixture, scipy.stats")
     )
-    yield [
-        *race("import skcopula", ours, {"sklearn.mixture, scipy.stats": peer}, 9),
-        "",
-    ]
+    peers = {"sklearn.mixture, scipy.stats": peer}
+    # The CPU clock does not count another process.
+    yield [*race("import skcopula", ours, peers, clock=perf_counter), ""]
 
 
 PARTS = {
@@ -249,7 +259,7 @@ PARTS = {
     "logpdf": partial(evaluations, "logpdf"),
     "rvs": partial(evaluations, "rvs"),
     "wide": partial(fits, 10_000, 10),
-    "small": partial(fits, 500, 2, "pyvinecopulib"),
+    "small": partial(fits, 500, 2),
     "gof": tests_of_fit,
     "mixture": mixtures,
     "import": imports,

@@ -172,8 +172,9 @@ class BaseCopula(FitIsOptionalMixin, CopulaFamily, CubeMethods, DensityEstimator
         missing = None if cells.is_exact else cells.missing
         if self._margin_kind() == "uniform":
             U = column_major(_observed_levels(cells))
-            check_unit_cube(U, names, 'For raw data, use margins="empirical".')
-            check_off_faces(U, names)
+            if U.min() <= 0 or U.max() >= 1:
+                check_unit_cube(U, names, 'For raw data, use margins="empirical".')
+                check_off_faces(U, names)
             training = Training(U, weights, missing)
             estimate = family._estimate_rows(copula_rows(training), weights)
         elif missing is None:

@@ -96,6 +96,8 @@ class CopulaFamily(ABC):
         self, points: UnitPoints, weights: Floats, options: FitOptions = DEFAULT_OPTIONS
     ) -> Estimate:
         """Fit to valid points and positive weights, leaving ``self`` unchanged."""
+        if self.rotation == 0:
+            return self._estimate_unrotated(points, weights, options)
         flipped = self._flipped_columns(points.shape[1])
         estimate = self._estimate_unrotated(points.reflect(flipped), weights, options)
         return replace(estimate, law=reflect(estimate.law, flipped))

@@ -95,6 +95,8 @@ def check_variation(
     if cells.is_exact:
         X = cells.lower
         constant = (X[:50] == X[0]).all(axis=0)  # the first rows clear most columns
+        if not constant.any():
+            return constant
         for column in np.flatnonzero(constant):
             constant[column] = (X[:, column] == X[0, column]).all()
         empty = np.zeros_like(constant)

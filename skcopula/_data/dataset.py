@@ -220,7 +220,7 @@ def read_training_data(
         sample_weight=sample_weight,
     )
     if sample_weight is None:  # fits take dot products, which need a real array
-        data = replace(data, weights=np.ones(len(data.weights)))
+        data = Dataset(data.schema, data.cells, np.ones(len(data.cells)), data._source)
     if not data.cells.is_exact:
         warn_of_empty_columns(data.cells.missing[data.weights > 0], data.labels)
     record_schema(estimator, data.schema)
