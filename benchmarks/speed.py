@@ -6,6 +6,7 @@ those: fit, logpdf, rvs, wide, small, gof, mixture, import.
 """
 
 import compileall
+import os
 import subprocess
 import sys
 import warnings
@@ -267,6 +268,8 @@ PARTS = {
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    # threadpoolctl does not see the threads of rscopulas.
+    os.environ["RAYON_NUM_THREADS"] = "1"
     with threadpool_limits(1):
         table = print_table(
             [

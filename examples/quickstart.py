@@ -2,68 +2,40 @@
 What can it do?
 ===============
 
-Pick a copula family, cluster rows and cluster columns, on the wine data.
+Cluster a table as it was read, with its text and its empty cells. Then fill the gaps, draw
+new rows, and find the copula of two columns.
+
+The penguins were measured by Kristen Gorman and the Palmer Station LTER, and published
+under CC0 by Horst, Hill and Gorman (2020), in the R package palmerpenguins.
 """
 
-import numpy as np
-from sklearn.datasets import load_wine
+import sys
+from pathlib import Path
+
+import pandas as pd
 from sklearn.metrics import adjusted_rand_score
-from sklearn.mixture import GaussianMixture
-from sklearn.model_selection import GridSearchCV, KFold
-from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import scale
 
-from skcopula import (
-    ClaytonCopula,
-    CopulaAgglomeration,
-    CopulaMixture,
-    FrankCopula,
-    GaussianCopula,
-    GumbelCopula,
-    StudentCopula,
-)
+from skcopula import CopulaImputer, CopulaMixture, CopulaSelector, CopulaSynthesizer
 
-wine = load_wine()
-X, names = wine.data, np.array(wine.feature_names)
+penguins = pd.read_csv(Path(sys.argv[0]).with_name("penguins.csv"))
+species = penguins.pop("species")
 
-print("1. Which copula ties alcohol to proline?")
-print("   Mean log-density of held-out rows; 0 is independence, higher is better.\n")
-pair = X[:, np.isin(names, ["alcohol", "proline"])]
-search = GridSearchCV(
-    Pipeline([("copula", ClaytonCopula())]),
-    [
-        {"copula": [ClaytonCopula(), GumbelCopula()], "copula__rotation": [0, 180]},
-        {"copula": [FrankCopula(), GaussianCopula(), StudentCopula(df=4)]},
-    ],
-    cv=KFold(5, shuffle=True, random_state=0),
-).fit(pair)
-results = search.cv_results_
-for index in np.argsort(results["rank_test_score"]):
-    params = results["params"][index]
-    name = type(params["copula"]).__name__
-    name += " rotated by 180" if params.get("copula__rotation") else ""
-    print(f"   {results['mean_test_score'][index]:6.3f}  {name}")
-print(
-    f"\n   The winner has Kendall's tau {search.best_estimator_[-1].kendall_tau():.2f}."
-)
+print("1. Three groups of penguins, and what sets them apart\n")
+mixture = CopulaMixture(3, random_state=0).fit(penguins)
+print(mixture.profile())
 
-print("\n2. Do the 178 wines fall into their three cultivars, without seeing them?")
-print("   Adjusted Rand index; 0 is chance, 1 is perfect.\n")
-mixture = CopulaMixture(n_components=3, random_state=0)
-peer = GaussianMixture(n_components=3, n_init=10, random_state=0)
-for model, table in [(mixture, X), (peer, scale(X))]:
-    index = adjusted_rand_score(wine.target, model.fit_predict(table))
-    print(f"   {index:6.3f}  {type(model).__name__}")
-print()
-for label, component in enumerate(mixture.components_):
-    alcohol, proline = component.margins_[0].median(), component.margins_[-1].median()
-    print(
-        f"   cluster {label}: {mixture.weights_[label]:.0%} of the wines, "
-        f"median alcohol {alcohol:.1f}, median proline {proline:.0f}"
-    )
+print("\nAgreement with the species, which it did not see (0 is chance, 1 is perfect):")
+print(f"{adjusted_rand_score(species, mixture.labels_):.3f}  CopulaMixture")
 
-print("\n3. Which of the 13 measurements say the same thing?\n")
-groups = CopulaAgglomeration(n_clusters=4).fit(X)
-for label, kept in enumerate(groups.get_feature_names_out(names)):
-    others = [name for name in names[groups.labels_ == label] if name != kept]
-    print(f"   keep {kept}" + (f", in place of {', '.join(others)}" if others else ""))
+print("\n2. The likeliest sex of five penguins whose sex was not recorded\n")
+filled = CopulaImputer(random_state=0).fit_transform(penguins)
+unknown = penguins["sex"].isna() & penguins["body_mass_g"].notna()
+print(filled[unknown].tail().to_string())
+
+print("\n3. Three made-up penguins of Dream island\n")
+synthesizer = CopulaSynthesizer(random_state=0).fit(penguins)
+print(synthesizer.sample(3, given={"island": "Dream"}).to_string())
+
+print("\n4. The copula of flipper length and body mass, in the first group\n")
+sizes = penguins.loc[mixture.labels_ == 0, ["flipper_length_mm", "body_mass_g"]]
+print(CopulaSelector().fit(sizes).best_estimator_.summary())

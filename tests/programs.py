@@ -4,6 +4,7 @@ import re
 
 # What each example must print.
 FINDINGS = {
+    "capped_claims": r"face value: 0\.0\d%\n.*as censored: 1\.[5-9]\d%",
     "dependence_that_turns": r"turns at 1[56]\.\d degrees",
     "does_it_fit": r"GaussianCopula: p = 0\.00",
     "explained_clusters": r"Outlying rows: \[5[],]",
@@ -11,8 +12,10 @@ FINDINGS = {
     "larger_than_memory": "as on one core: True",
     "portfolio_risk": r"Chosen: GumbelCopula\(.*rotation=180",
     "quickstart": r"0\.9\d\d  CopulaMixture",
+    "rare_floods": r"in both: every 1[5-9]\d years",
     "redundant_columns": r"(.* stands for \d+ columns\n){6}",
     "skewed_clusters": "GumbelCopula",
+    "stress_test": r"StudentCopula: [67]\d,.*\nGaussianCopula: [34]\d,",
     "synthetic_table": r"32 or more: median HDL 4[0-4]",
     "wrong_cells": r"Row 10: check petal width",
 }

@@ -1,1 +1,1 @@
-"""Models as versioned JSON; docs/saving.md describes the format."""
+"""Models as versioned JSON; docs/file-format.md describes the format."""
