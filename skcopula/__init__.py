@@ -60,7 +60,7 @@ from skcopula.predict._imputer import CopulaImputer
 from skcopula.predict._markov import CopulaMarkovChain
 from skcopula.predict._outliers import CopulaOutlierDetector
 from skcopula.predict._regression import CopulaRegressor
-from skcopula.predict._synthesizer import CopulaSynthesizer
+from skcopula.predict.synthesis._synthesizer import CopulaSynthesizer
 
 __all__ = [
     "AliMikhailHaqCopula",

@@ -61,7 +61,7 @@ def test_a_model_comes_back_whole(name, path):
     if hasattr(model, "sample"):
         assert_equal(
             *(
-                np.asarray(d) if hasattr(d, "columns") else d
+                np.asarray(d).astype(str) if hasattr(d, "columns") else d
                 for d in (loaded.sample(5, 0), model.sample(5, 0))
             )
         )

@@ -1,5 +1,6 @@
 """The regressor, the imputer, the synthesizer and the outlier detector."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,13 @@ from skcopula._numerics.intervals import Intervals
 from skcopula._storage.arrays import POSITIONS, Cells
 from skcopula._storage.estimators import ESTIMATOR, EstimatorOf
 from skcopula._storage.fields import (
+    FLAG,
+    NON_NEGATIVE,
     REAL,
     SHARE,
     Integer,
     Nullable,
+    OneOf,
     Record,
     Several,
     require,
@@ -29,10 +33,11 @@ from skcopula._utils.arguments import check_positions
 from skcopula.cluster.mixture._estimator import CopulaMixture
 from skcopula.joint._estimator import JointDistribution
 from skcopula.predict._imputer import CopulaImputer
-from skcopula.predict._observed import ColumnFormat
 from skcopula.predict._outliers import CopulaOutlierDetector
 from skcopula.predict._regression import CopulaRegressor
-from skcopula.predict._synthesizer import CopulaSynthesizer
+from skcopula.predict.synthesis._observed import ColumnFormat
+from skcopula.predict.synthesis._rules import Equation, Order, StructuralZero, Tie
+from skcopula.predict.synthesis._synthesizer import CopulaSynthesizer
 
 _MODELS = Several(EstimatorOf((JointDistribution, CopulaMixture), is_fitted=True))
 _FIELDS = {"columns": SCHEMA, "models": ("models_", _MODELS)}
@@ -115,10 +120,50 @@ _FORMAT = Record(
 )
 
 
+_PAIR = {"columns": Several(Integer(0), tuple, 2)}
+_RULE = OneOf("a rule")
+_RULE.add("order", Order, _PAIR)
+_RULE.add("tie", Tie, _PAIR)
+_RULE.add(
+    "structural-zero",
+    StructuralZero,
+    {
+        **_PAIR,
+        "premise": Nullable(REAL),
+        "values": Several(Nullable(REAL), tuple),
+        "are_possible": FLAG,
+    },
+)
+_EQUATION = Record(
+    Equation,
+    {
+        "columns": Several(Integer(0), tuple),
+        "coefficients": Several(REAL, tuple),
+        "constant": REAL,
+        "tolerance": NON_NEGATIVE,
+    },
+    lambda own: require(
+        len(own.columns) == len(own.coefficients) > 1 and all(own.coefficients),
+        "it needs two or more columns, each with a coefficient other than zero",
+    ),
+)
+
+
 def _synthesizer(
-    model: Any, columns: Any, models: Any, formats: Any, rows: Any
+    model: Any,
+    columns: Any,
+    models: Any,
+    formats: Any,
+    rows: Any,
+    rules: Any,
+    equations: Any,
 ) -> None:
     require(len(formats) == columns.n_columns, "it needs a format for each column")
+    rules = [*(rules or []), *equations]
+    require(
+        all(max(rule.columns) < len(formats) for rule in rules),
+        "a rule names a column that it lacks",
+    )
     if isinstance(rows, Intervals):
         rows = np.where(rows.missing, np.nan, rows.lower)
     require(
@@ -131,7 +176,11 @@ def _synthesizer(
         "its rows are not those of its models",
     )
     _with_models(model, columns, models)
-    model._formats, model._rows = formats, rows
+    model._formats, model._rows, model._rules = formats, rows, rules
+
+
+def _rules_of(are_equations: bool, synthesizer: Any) -> list[Any]:
+    return [r for r in synthesizer._rules if isinstance(r, Equation) == are_equations]
 
 
 def _cells_of(synthesizer: Any) -> Any:
@@ -149,6 +198,9 @@ ESTIMATOR.add(
             **_FIELDS,
             "formats": ("_formats", Several(_FORMAT)),
             "rows": (_cells_of, OptionalData(Cells())),
+            # Only equations can be kept without the rows.
+            "rules": (partial(_rules_of, False), OptionalData(Several(_RULE))),
+            "equations": (partial(_rules_of, True), Several(_EQUATION)),
         },
     ),
 )

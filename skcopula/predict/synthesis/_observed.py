@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from skcopula._numerics.intervals import Intervals
-from skcopula._utils.typing import Floats, Integers
+from skcopula._utils.typing import Floats, Integers, Mask
 from skcopula.margins._margin import Margin
 
 _MOST_DECIMALS = 12
@@ -40,6 +40,11 @@ class ColumnFormat:
             high = max(high, float(np.ceil(high / unit) * unit))
         return cls(*_grid(x), low, high, share)
 
+    @property
+    def unit(self) -> float:
+        """The distance between neighbours on the grid, or 0."""
+        return self.step / 10.0**self.decimals
+
     def rounded(self, x: Floats) -> Floats:
         """Return the nearest values on the grid."""
         if not self.step:
@@ -49,7 +54,7 @@ class ColumnFormat:
 
     def check_ranges(self, ranges: Intervals, label: str) -> None:
         """Refuse ranges that lie between two neighbours on the grid."""
-        unit, nearest = self.step / 10.0**self.decimals, self.rounded(ranges.upper)
+        unit, nearest = self.unit, self.rounded(ranges.upper)
         last = np.where(nearest > ranges.upper, self.rounded(nearest - unit), nearest)
         if (last <= ranges.lower).any():
             raise ValueError(
@@ -84,6 +89,18 @@ def stratified(levels: Floats, rng: np.random.Generator) -> Floats:
     return (levels.argsort().argsort() + rng.random(len(levels))) / len(levels)
 
 
+def respread(levels: Floats, is_kept: Mask, rng: np.random.Generator) -> Floats:
+    """Return the kept levels in their order, spread as all of the levels are.
+
+    Cells that are missing at random leave a skewed sample of the levels, and the observed
+    values to which they are mapped are skewed in that way already.
+    """
+    if is_kept.all():
+        return levels
+    positions = stratified(levels[is_kept], rng) * len(levels)
+    return np.sort(levels)[positions.astype(np.intp)]
+
+
 @dataclass(frozen=True, eq=False)
 class ObservedColumn:
     """A training column, with NaN for its missing cells."""
@@ -103,26 +120,10 @@ class ObservedColumn:
 
     def blurred(self, x: Floats, rng: np.random.Generator) -> Floats:
         """Move each value that only one row has, up to halfway to its neighbours."""
-        if not self.is_continuous:
-            return x
         values, counts = self._distinct
+        if not (self.is_continuous and len(values)):
+            return x
         k = np.searchsorted(values, x).clip(max=len(values) - 1)
         edges = np.r_[values[0], values[1:] / 2 + values[:-1] / 2, values[-1]]
         is_single = (values[k] == x) & (counts[k] == 1)
         return np.where(is_single, rng.uniform(edges[k], edges[k + 1]), x)
-
-
-def gap_propensities(training: Floats, rows: Floats) -> tuple[Floats, Floats]:
-    """Return the predicted number of missing cells, for training rows and for others.
-
-    It is a linear regression on the columns' ranks, with a missing cell at the middle.
-    """
-    designs = np.zeros(training.shape), np.zeros(rows.shape)
-    for j, column in enumerate(training.T):
-        seen = np.sort(column[~np.isnan(column)])
-        for design, x in zip(designs, (column, rows[:, j]), strict=True):
-            ranks = np.searchsorted(seen, x) + np.searchsorted(seen, x, side="right")
-            design[:, j] = np.where(np.isnan(x), 0, ranks - len(seen)) / len(column)
-    counts = np.isnan(training).sum(axis=1)
-    slopes = np.linalg.lstsq(designs[0], counts - counts.mean(), rcond=None)[0]
-    return designs[0] @ slopes, designs[1] @ slopes

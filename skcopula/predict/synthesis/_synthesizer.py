@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,21 +18,15 @@ from skcopula._data import (
     read_conditions,
 )
 from skcopula._numerics.intervals import Intervals
-from skcopula._numerics.rejection import draw_by_rejection
 from skcopula._utils.arguments import is_auto
 from skcopula._utils.rollback import all_or_nothing
-from skcopula._utils.typing import Floats, Integers, Mask, Seed, Table
-from skcopula.cluster.mixture._model import MixtureModel
-from skcopula.joint._table import TableModel
+from skcopula._utils.typing import Floats, Mask, Seed, Table
 from skcopula.margins._specification import spread_over_columns
 from skcopula.predict._models import Plan, TableEstimator
-from skcopula.predict._observed import (
-    ColumnFormat,
-    ObservedColumn,
-    gap_propensities,
-    levels_of,
-    stratified,
-)
+from skcopula.predict.synthesis._observed import ColumnFormat
+from skcopula.predict.synthesis._rule_search import find_rules
+from skcopula.predict.synthesis._rules import Rule
+from skcopula.predict.synthesis._sampler import Components, Sampler
 
 _PLAN = Plan(
     n_models=1,
@@ -41,45 +35,15 @@ _PLAN = Plan(
     rows_per_component=30,
     most_cost=300,
 )
-# Ranks among fewer draws of a component would weaken its dependence.
-_FEWEST_RANKED = 12
-
-
-@dataclass(frozen=True, eq=False)
-class _Components:
-    """The components of all fitted models, and the training rows of each."""
-
-    models: Sequence[MixtureModel]
-    # Empty if the rows were not saved.
-    members: Sequence[Integers]
-
-    @property
-    def tables(self) -> list[TableModel]:
-        return [table for model in self.models for table in model.tables]
-
-    def draw(
-        self, cells: Intervals, rng: np.random.Generator
-    ) -> tuple[Floats, Integers]:
-        """Return a row for each row of cells, and its component, by systematic sampling."""
-        distinct = cells.unbroadcast()
-        edges = np.vstack([m.posterior(distinct) for m in self.models]).cumsum(axis=0)
-        levels = (rng.permutation(len(cells)) + rng.random()) / len(cells)
-        labels = (edges[:-1] <= levels * edges[-1]).sum(axis=0)
-        rows, tables = np.empty(cells.shape), self.tables
-        for k in np.unique(labels).tolist():
-            rows[labels == k] = tables[k].draw(_take(cells, labels == k), rng, False)
-        return rows, labels
-
-
-def _take(cells: Intervals, rows: Mask | Integers) -> Intervals:
-    """Select rows; if all are alike, they go on sharing their memory."""
-    if len(distinct := cells.unbroadcast()) > 1:
-        return cells[rows]
-    return distinct.broadcast(len(np.arange(len(cells))[rows]))
+# The search for rules compares the training rows with 10 times as many draws, or this many.
+_MOST_PILOT_DRAWS = 5000
 
 
 class CopulaSynthesizer(TableEstimator):
     """Draw synthetic rows with a table's dtypes, categories, rounding, range and gaps.
+
+    They also keep the rules that the training rows keep: totals, orders such as
+    debt ≤ assets, and pairs of values that never occur together.
 
     **It gives no privacy guarantee.** The model is not differentially private. Synthetic
     rows hold values of real ones, can lie close to real rows, and may equal one by chance.
@@ -164,7 +128,7 @@ class CopulaSynthesizer(TableEstimator):
 
     @all_or_nothing
     def fit(self, X: Table, y: Any = None) -> CopulaSynthesizer:
-        """Fit the model, and note how each column is written.
+        """Fit the model, and note how each column is written and which rules hold.
 
         Parameters
         ----------
@@ -180,9 +144,48 @@ class CopulaSynthesizer(TableEstimator):
         rows = self._fit_models(X, _PLAN, self.n_jobs).recorded_values()
         self._rows: Floats | None = np.array(rows, dtype=np.float64, order="F")
         self._formats = [ColumnFormat.of(column) for column in self._rows.T]
+        self._rules = self._find_rules(self._rows)
         return self
 
-    def _components(self) -> _Components:
+    def _has_auto_margin(self) -> Mask:
+        margins = spread_over_columns(
+            self.models_[0].margins, self.n_features_in_, fitted_labels(self)
+        )
+        return np.array(list(map(is_auto, margins)))
+
+    def _find_rules(self, rows: Floats) -> list[Rule]:
+        """Return the rules between the columns whose margins are left to the data."""
+        if (is_used := self._has_auto_margin()).sum() < 2:
+            return []
+        cells = Intervals.free(min(10 * len(rows), _MOST_PILOT_DRAWS), rows.shape[1])
+        # The rules are the table's, so the bounds play no part in them.
+        low, high = self._observed_range()[:, None]
+        limits = Intervals(np.nextafter(low, -np.inf), high).broadcast(len(cells))
+        draws = self._sampler(cells, [], np.random.default_rng(0)).draw(cells, limits)
+        schema = self._schema
+        is_number = [schema.categories_of(j) is None for j in range(rows.shape[1])]
+        return find_rules(
+            np.where(is_used, rows, np.nan),
+            np.where(is_used, draws, np.nan),
+            np.array(is_number),
+            np.array([own.unit for own in self._formats]),
+        )
+
+    def _sampler(
+        self, cells: Intervals, rules: Sequence[Rule], rng: np.random.Generator
+    ) -> Sampler:
+        return Sampler(
+            self._components(),
+            self._schema,
+            self._formats,
+            self._rows,
+            rules,
+            self._has_auto_margin(),
+            np.asarray(cells.unbroadcast().missing.all(axis=0)),
+            rng,
+        )
+
+    def _components(self) -> Components:
         models, members = self._mixtures(), []
         if self._rows is not None:
             for index, fitted in enumerate(self.models_):
@@ -193,7 +196,7 @@ class CopulaSynthesizer(TableEstimator):
                 members += np.split(labels.argsort(kind="stable"), sizes.cumsum()[:-1])
                 # In these proportions, the components' values add up to the whole columns.
                 models[index] = replace(models[index], weights=sizes / sizes.sum())
-        return _Components(models, members)
+        return Components(models, members)
 
     def _observed_range(self) -> Floats:
         """Return the least and the greatest values, of shape (2, n_columns)."""
@@ -224,91 +227,6 @@ class CopulaSynthesizer(TableEstimator):
         return Intervals(*conditions).broadcast(len(cells)), Intervals(
             *limits
         ).broadcast(len(cells))
-
-    def _rounded(self, rows: Floats) -> Floats:
-        pairs = zip(self._formats, rows.T, strict=True)
-        return np.column_stack([own.rounded(x) for own, x in pairs])
-
-    def _draw(self, cells: Intervals, rng: np.random.Generator) -> Floats:
-        components, (conditions, limits) = self._components(), self._limits(cells)
-        margins = spread_over_columns(
-            self.models_[0].margins, self.n_features_in_, fitted_labels(self)
-        )
-        is_free = np.asarray(conditions.unbroadcast().missing.all(axis=0))
-        is_mapped = is_free & list(map(is_auto, margins)) & bool(components.members)
-
-        def propose(index: Integers) -> tuple[Floats, Floats]:
-            own = _take(limits, index)
-            drawn, labels = components.draw(_take(conditions, index), rng)
-            rows = np.where(own.exact_cells, drawn, self._rounded(drawn))
-            if is_mapped.any():
-                mapped = self._as_observed(components, drawn, labels, all(is_free), rng)
-                # Bounds that are wider than the data let the model's tails through.
-                low, high = self._observed_range()
-                is_tail = ((rows < low) | (rows > high)) & _inside(rows, own)
-                rows = np.where(is_mapped & ~is_tail, mapped, rows)
-            is_valid = (_inside(rows, own) | own.exact_cells | np.isnan(rows)).all(
-                axis=1
-            )
-            return np.c_[rows, labels], np.where(is_valid, 0.0, -np.inf)
-
-        refusal = (
-            "Fewer than 1 in 10,000 of the model's draws, once rounded as the columns "
-            "are, lie within the ranges. Widen within or bounds."
-        )
-        drawn = draw_by_rejection(propose, (len(cells), len(margins) + 1), rng, refusal)
-        rows, labels = drawn[:, :-1], drawn[:, -1].astype(np.intp)
-        gaps = self._gaps(components, rows, labels, rng)
-        return np.where(gaps & cells.missing, np.nan, rows)
-
-    def _as_observed(
-        self,
-        components: _Components,
-        drawn: Floats,
-        labels: Integers,
-        stratifies: bool,
-        rng: np.random.Generator,
-    ) -> Floats:
-        """Replace each draw by the same quantile of its component's training values."""
-        assert self._rows is not None
-        tables, mapped = components.tables, drawn.copy()
-        groups = {k: np.flatnonzero(labels == k) for k in np.unique(labels).tolist()}
-        for j, kind in enumerate(self._schema.types):
-            if self._formats[j].missing_share == 1:
-                continue
-            column = ObservedColumn(
-                self._rows[:, j], kind in ("continuous", "inflated")
-            )
-            for k, rows in groups.items():
-                levels = levels_of(tables[k].margins[j], drawn[rows, j], rng)
-                if stratifies and len(rows) >= _FEWEST_RANKED:
-                    levels = stratified(levels, rng)
-                mapped[rows, j] = column.quantiles(components.members[k], levels)
-            mapped[:, j] = column.blurred(mapped[:, j], rng)
-        return self._rounded(mapped)
-
-    def _gaps(
-        self,
-        components: _Components,
-        rows: Floats,
-        labels: Integers,
-        rng: np.random.Generator,
-    ) -> Mask:
-        """Give each draw the missing cells of a training row of its component.
-
-        Draws and donors are paired in the order of their propensity to have gaps.
-        """
-        shares = [own.missing_share for own in self._formats]
-        if self._rows is None or not any(shares):
-            return rng.random(rows.shape) < shares
-        of_training, of_draws = gap_propensities(self._rows, rows)
-        gaps = np.empty(rows.shape, dtype=bool)
-        for k in np.unique(labels).tolist():
-            draws = np.flatnonzero(labels == k)
-            donors = np.resize(rng.permutation(components.members[k]), len(draws))
-            donors = donors[of_training[donors].argsort(kind="stable")]
-            gaps[draws[of_draws[draws].argsort()]] = np.isnan(self._rows[donors])
-        return gaps
 
     def sample(
         self,
@@ -341,11 +259,9 @@ class CopulaSynthesizer(TableEstimator):
         """
         margins, schema = self._mixtures()[0].margins, self._schema
         cells = check_conditions(self, margins, n_samples, given, within)
-        rng = self._generator(random_state)
-        rows = self._draw(cells, rng) if len(cells) else np.empty(cells.shape)
+        sampler = self._sampler(cells, self._rules, self._generator(random_state))
+        rows = (
+            sampler.draw(*self._limits(cells)) if len(cells) else np.empty(cells.shape)
+        )
         wanted = schema.library is not None if is_auto(as_frame) else as_frame
         return as_requested(schema, rows, wanted)
-
-
-def _inside(rows: Floats, limits: Intervals) -> Mask:
-    return (limits.lower < rows) & (rows <= limits.upper)
