@@ -2,26 +2,57 @@
 What if the table does not fit in memory?
 =========================================
 
-A mixture learns from a Dask array one block at a time, and the replicates of a test run on
-a Dask cluster. Here that is two workers on this machine; for a real one, give ``Client``
-its address.
+An imputer and a mixture learn from a Dask dataframe one partition at a time. The table has
+text, counts and empty cells, and one town appears only in its last partitions. Then the
+replicates of a test run on a Dask cluster. Here that is two workers on this machine; for a
+real one, give ``Client`` its address.
 """
 
-import dask.array as da
+import dask.dataframe as dd
 import joblib
 import numpy as np
+import pandas as pd
 from dask.distributed import Client, LocalCluster
 
-from skcopula import ClaytonCopula, CopulaMixture, GaussianCopula, inference
+from skcopula import ClaytonCopula, CopulaImputer, CopulaMixture, inference
 
-# Two groups of 40,000 rows. No block exists until it is asked for.
-noise = da.random.default_rng(0).normal(size=(80_000, 4), chunks=(10_000, 4))
-table = noise + 3 * (da.arange(80_000, chunks=10_000) % 2)[:, None]
 
-mixture = CopulaMixture(2, copula=GaussianCopula(), margins="norm", random_state=0)
-for block in table.blocks:
-    mixture.partial_fit(block.compute())
-print(mixture.summary())
+def customers(month, n=10_000):
+    """Make up one month's rows. ``dd.read_parquet`` would read real ones."""
+    rng = np.random.default_rng(month)
+    town = rng.integers(2 if month < 4 else 3, size=n)
+    age = rng.normal(30 + 12 * town, 4)
+    rows = pd.DataFrame(
+        {
+            "town": np.array(["Ayr", "Bath", "Cork"])[town],
+            "age": age.round(1),
+            "spend": rng.lognormal(age / 15, 0.3),
+            "visits": rng.poisson(1 + 2 * town),
+        }
+    )
+    return rows.mask(rng.random(rows.shape) < 0.1)
+
+
+# No partition exists until it is asked for.
+table = dd.from_map(customers, range(6))
+
+# %%
+# The imputer keeps a random sample of the rows, and fills partitions as they are computed.
+
+imputer = CopulaImputer(random_state=0).partial_fit(table)
+filled = imputer.transform(table)
+print(filled.partitions[-1].head())
+
+# %%
+# The mixture takes missing cells as they are.
+
+mixture = CopulaMixture(3, random_state=0)
+for partition in table.partitions:
+    mixture.partial_fit(partition.compute())
+print(mixture.profile())
+
+# %%
+# Work that takes ``n_jobs`` runs on the cluster, with the same result.
 
 X = ClaytonCopula(2).rvs(300, random_state=0)
 options = {"n_resamples": 199, "random_state": 0}

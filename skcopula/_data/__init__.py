@@ -5,6 +5,7 @@ No code outside this package asks which library a table comes from.
 
 from skcopula._data.categories import decode
 from skcopula._data.checks import check_square_fits, check_variation, warn_of_few_values
+from skcopula._data.chunks import RowSample, chunks_of, is_partitioned, map_chunks
 from skcopula._data.column_types import retype
 from skcopula._data.conditions import check_given, read_conditions
 from skcopula._data.dataset import (
@@ -41,6 +42,7 @@ from skcopula._data.weights import check_weights, drop_weightless
 
 __all__ = [
     "Dataset",
+    "RowSample",
     "Schema",
     "as_requested",
     "build_frame",
@@ -53,13 +55,16 @@ __all__ = [
     "check_unit_cube",
     "check_variation",
     "check_weights",
+    "chunks_of",
     "decode",
     "drop_weightless",
     "fill_missing",
     "fitted_labels",
     "has_columns",
     "in_column_order",
+    "is_partitioned",
     "locate_column",
+    "map_chunks",
     "name_column",
     "pass_on_schema",
     "read_conditions",

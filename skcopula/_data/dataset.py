@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -254,22 +255,24 @@ def read_new_rows(
         return read_labelled_row(estimator, X, **options)
     if not hasattr(estimator, "n_features_in_"):
         return read_table(X, lazy=lazy, **options)
-
-    def check(schema: Schema) -> None:
-        check_same_labels(estimator, schema, warn_of_none=True)
-        if schema.n_columns != estimator.n_features_in_:
-            raise ValueError(
-                f"X has {schema.n_columns} features, but {type(estimator).__name__} is "
-                f"expecting {estimator.n_features_in_} features as input."
-            )
-
+    check = partial(check_same_columns, estimator)
     return read_table(X, lazy=lazy, check=check, fitted=fitted, **options)
 
 
+def check_same_columns(estimator: Any, schema: Schema) -> None:
+    """Refuse a table whose columns are not those that an estimator was fitted to."""
+    check_same_labels(estimator, schema, warn_of_none=True)
+    if schema.n_columns != estimator.n_features_in_:
+        raise ValueError(
+            f"X has {schema.n_columns} features, but {type(estimator).__name__} is "
+            f"expecting {estimator.n_features_in_} features as input."
+        )
+
+
 def with_new_categories(schema: Schema, X: Table) -> Schema:
-    """Return the schema whose nominal columns also have the categories that ``X`` adds."""
-    nominal = [j for j, kind in enumerate(schema.types or []) if kind == "nominal"]
-    if not nominal or isinstance(X, Mapping) or is_series(X):
+    """Return the schema whose columns of labels also have the categories that ``X`` adds."""
+    coded = [j for j, names in enumerate(schema.categories or []) if names is not None]
+    if not coded or isinstance(X, Mapping) or is_series(X):
         return schema
     if (frame := Frame.of(X)) is not None:
         _, values, texts = frame.split()
@@ -282,12 +285,22 @@ def with_new_categories(schema: Schema, X: Table) -> Schema:
         list(schema.categories or []),
         list(schema.declared_categories or []),
     )
-    for j in nominal:
+    for j in coded:
         old, labels = (
             categories[j] or [],
             texts.get(j) or Labels.of_numbers(values[:, j]),
         )
         categories[j] = old + (new := labels.encode(old)[1])
+        is_ordinal = (schema.types or [])[j] == "ordinal"
+        if (
+            new
+            and is_ordinal
+            and not (labels.is_declared and labels.names == old + new)
+        ):
+            raise ValueError(
+                f"Found the new level {new[0]!r} in {name_column(j, schema.labels)}, which "
+                "is ordinal. List all levels, in their order, in the first chunk's dtype."
+            )
         if (listed := declared[j]) is not None:
             declared[j] = listed + [name for name in new if name not in listed]
     return replace(schema, categories=categories, declared_categories=declared)

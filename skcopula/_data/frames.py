@@ -60,7 +60,7 @@ class Frame:
             [plain_label(label) for label in labels],
             all(isinstance(label, str) for label in labels),
             str(frame.implementation),
-            [str(dtype) for dtype in X.dtypes] if is_pandas else dtypes,
+            list(map(_pandas_dtype, X.dtypes)) if is_pandas else dtypes,
         )
         return cls(schema, frame, dtypes)
 
@@ -175,6 +175,12 @@ def _with_unique_labels(X: Table) -> tuple[Table, list[Any]]:
     if len(set(labels)) < len(labels):
         X = relabel(X, [str(j) for j in range(len(labels))])
     return X, labels
+
+
+def _pandas_dtype(dtype: Any) -> str:
+    # pandas calls its strings "string" however they are stored. Dask's are Arrow's.
+    is_arrow = str(dtype) == "string" and dtype.storage == "pyarrow"
+    return "string[pyarrow]" if is_arrow else str(dtype)
 
 
 def _categorical_dtype(column: Any, is_ordered: bool) -> str:

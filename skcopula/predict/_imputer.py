@@ -3,16 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
 
-from skcopula._data import Dataset, fill_missing, name_column, read_new_rows
+from skcopula._data import (
+    Dataset,
+    RowSample,
+    chunks_of,
+    fill_missing,
+    is_partitioned,
+    map_chunks,
+    name_column,
+    read_new_rows,
+    record_schema,
+)
+from skcopula._data.checks import warn_of_empty_columns
+from skcopula._data.dataset import check_same_columns
+from skcopula._numerics.intervals import Intervals
 from skcopula._utils.arguments import check_integer, check_probability
-from skcopula._utils.rollback import all_or_nothing
-from skcopula._utils.typing import Floats, Seed, Table
+from skcopula._utils.rollback import all_or_nothing, undone_on_failure
+from skcopula._utils.typing import Floats, Mask, Seed, Table
 from skcopula.cluster.mixture._model import MixtureModel
 from skcopula.predict._models import Plan, TableEstimator
 from skcopula.predict._predictive import check_possible, predictive_cells, usable_cells
@@ -24,6 +40,8 @@ _PLAN = Plan(
     rows_per_component=20,
     resamples=True,
 )
+# A stream is kept as a random sample of this many rows.
+_SAMPLE_SIZE = 20_000
 
 
 class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TableEstimator):
@@ -91,10 +109,14 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TableEstimator):
         self.n_jobs = n_jobs
 
     def _check_table(self, data: Dataset) -> None:
-        if len(empty := np.flatnonzero(data.cells.missing.all(axis=0))):
+        self._refuse_empty(np.asarray(data.cells.missing.all(axis=0)))
+
+    def _refuse_empty(self, is_empty: Mask) -> None:
+        if is_empty.any():
+            column = name_column(int(is_empty.argmax()), self._schema.labels)
             raise ValueError(
-                f"Every cell of {name_column(int(empty[0]), data.labels)} is missing, so "
-                "nothing can be imputed there. Drop the column."
+                f"Every cell of {column} is missing in the training rows, so nothing "
+                "can be imputed there. Drop the column."
             )
 
     @all_or_nothing
@@ -112,11 +134,68 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TableEstimator):
         -------
         self
         """
-        self._fit_models(X, _PLAN, self.n_jobs)
+        self._n_rows = len(self._fit_models(X, _PLAN, self.n_jobs).weights)
+        # After partial_fit: the sample's cells, and in a last column its keys.
+        self._sample: Floats | None = None
         return self
+
+    def partial_fit(self, X: Any, y: Any = None) -> CopulaImputer:
+        """Add rows to those seen so far, in bounded memory.
+
+        The rows are kept as a random sample of 20,000, with at least five of each
+        category, so their order does not matter. Each call ends by fitting the model to
+        that sample anew: hand over many chunks in one call. After ``fit``, draws from the
+        model stand for its rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), Dask dataframe or iterator
+            Raw data, which may bring new categories. The partitions of a Dask dataframe,
+            or the tables that an iterator yields, are read one at a time.
+        y : ignored
+            Present for scikit-learn's API.
+
+        Returns
+        -------
+        self
+        """
+        with undone_on_failure(self):
+            types, n_rows = self._template()[1], getattr(self, "_n_rows", 0)
+            # With one seed, each call would give its rows the same keys.
+            seed = int(self._generator(None).integers(2**63))
+            rng = np.random.default_rng([seed, n_rows])
+            sample, n_new = self._past(rng) if n_rows else None, 0
+            for chunk in chunks_of(X):
+                new = RowSample.read(chunk, rng)
+                if sample is None:
+                    record_schema(self, new.schema)
+                check_same_columns(self, new.schema)
+                n_new += len(new.keys)
+                new = new.thinned(_SAMPLE_SIZE)
+                sample = (sample.joined(new) if sample else new).thinned(_SAMPLE_SIZE)
+            if sample is None or n_new < (1 if n_rows else 2):
+                raise ValueError(f"X has {n_new} sample(s), which is too few to fit.")
+            data = sample.settled(types)
+            warn_of_empty_columns(data.cells.missing, data.labels)
+            self._fit_to(data, _PLAN, self.n_jobs)
+            self._sample = np.c_[data.recorded_values(), sample.keys]
+            self._n_rows = n_rows + n_new
+        return self
+
+    def _past(self, rng: np.random.Generator) -> RowSample:
+        """Return the sample so far, or draws in its place."""
+        if self._sample is not None:
+            return RowSample.of(self._schema, self._sample[:, :-1], self._sample[:, -1])
+        models, size = self._mixtures(), min(self._n_rows, _SAMPLE_SIZE)
+        free = Intervals.free(-(-size // len(models)), self.n_features_in_)
+        rows = np.vstack([model.draw(free, rng)[0] for model in models])[:size]
+        rows = np.where(self._schema.is_whole or False, np.rint(rows), rows)
+        return RowSample.of(self._schema, rows, rng.random(size) * size / self._n_rows)
 
     def _read(self, X: Table) -> tuple[list[MixtureModel], Dataset]:
         models, data = self._mixtures(), read_new_rows(self, X)
+        medians = [margin._from_scores(np.zeros(1))[0] for margin in models[0].margins]
+        self._refuse_empty(np.isnan(medians))  # a stream may not have reached them yet
         check_possible(models[0], data)
         return models, data
 
@@ -144,10 +223,19 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, TableEstimator):
             A frame stays one, with its index and dtypes, if it has a column that does
             not hold numbers, or if ``set_output`` asks for its library. A column that
             held only whole numbers is filled with whole numbers.
+            A Dask dataframe gives another, whose partitions are filled when they are
+            computed, unless ``set_output`` asks for a library.
         """
-        data, (fills,) = self._summaries(X, lambda cell: cell.typical())
         own = getattr(self, "_sklearn_output_config", {})
         output = own.get("transform", get_config()["transform_output"])
+        if output == "default" and is_partitioned(X):
+            check_is_fitted(self, "models_")
+            # A later fit must not change the result.
+            return map_chunks(partial(copy(self)._fill, output="pandas"), X)
+        return self._fill(X, output)
+
+    def _fill(self, X: Table, output: str) -> Table:
+        data, (fills,) = self._summaries(X, lambda cell: cell.typical())
         is_default = output == "default"
         as_frame = data.schema.has_text if is_default else output == data.schema.library
         return fill_missing(data, self._schema, fills, as_frame)

@@ -166,20 +166,27 @@ class TableEstimator(BaseEstimator):
         tags.input_tags.allow_nan = tags.input_tags.string = True
         return tags
 
-    def _fit_models(self, X: Table, plan: Plan, n_jobs: int | None = None) -> Dataset:
-        """Set ``models_`` and the schema, and return the training table."""
+    def _template(self) -> tuple[Any, Any]:
+        """Return the model of which copies are fitted, and the types of its columns."""
         model = CopulaMixture("auto") if self.model is None else self.model
         if not isinstance(model, JointDistribution | CopulaMixture):
             raise ValueError(
                 f"model must be a JointDistribution, a CopulaMixture or None; got "
                 f"{model!r}. Give a copula as JointDistribution(copula)."
             )
-        types = column_types_for(model, self.column_types)
-        data = read_training_data(self, X, None, column_types=types)
+        return model, column_types_for(model, self.column_types)
+
+    def _fit_models(self, X: Table, plan: Plan, n_jobs: int | None = None) -> Dataset:
+        """Set ``models_`` and the schema, and return the training table."""
+        data = read_training_data(self, X, None, column_types=self._template()[1])
         self._check_table(data)
+        self._fit_to(data, plan, n_jobs)
+        return data
+
+    def _fit_to(self, data: Dataset, plan: Plan, n_jobs: int | None) -> None:
+        model, types = self._template()
         self.models_ = fit_models(model, data, types, plan, self.random_state, n_jobs)
         record_schema(self, self.models_[0]._schema)
-        return data
 
     def _check_table(self, data: Dataset) -> None:
         """Refuse, before the long fit, a table or a setting that cannot serve."""

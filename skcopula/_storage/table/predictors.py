@@ -93,7 +93,40 @@ ESTIMATOR.add(
     ),
 )
 
-ESTIMATOR.add("imputer", CopulaImputer, Record(_with_models, _FIELDS))
+
+def _as_cells(attribute: str, estimator: Any) -> Any:
+    if (rows := getattr(estimator, attribute)) is None or not np.isnan(rows).any():
+        return rows
+    return Intervals.with_missing(rows, np.isnan(rows))
+
+
+def _as_rows(cells: Any) -> Any:
+    if isinstance(cells, Intervals):
+        return np.where(cells.missing, np.nan, cells.lower)
+    return cells
+
+
+def _imputer(imputer: Any, columns: Any, models: Any, n_rows: int, sample: Any) -> None:
+    require(
+        sample is None or sample.shape[1] == columns.n_columns + 1,
+        "its sample needs each column, and the keys",
+    )
+    _with_models(imputer, columns, models)
+    imputer._n_rows, imputer._sample = n_rows, _as_rows(sample)
+
+
+ESTIMATOR.add(
+    "imputer",
+    CopulaImputer,
+    Record(
+        _imputer,
+        {
+            **_FIELDS,
+            "n_rows": ("_n_rows", Integer(2)),
+            "sample": (partial(_as_cells, "_sample"), OptionalData(Cells())),
+        },
+    ),
+)
 
 
 def _detector(detector: Any, columns: Any, models: Any, offset: float) -> None:
@@ -164,8 +197,7 @@ def _synthesizer(
         all(max(rule.columns) < len(formats) for rule in rules),
         "a rule names a column that it lacks",
     )
-    if isinstance(rows, Intervals):
-        rows = np.where(rows.missing, np.nan, rows.lower)
+    rows = _as_rows(rows)
     require(
         rows is None
         or all(
@@ -183,12 +215,6 @@ def _rules_of(are_equations: bool, synthesizer: Any) -> list[Any]:
     return [r for r in synthesizer._rules if isinstance(r, Equation) == are_equations]
 
 
-def _cells_of(synthesizer: Any) -> Any:
-    if (rows := synthesizer._rows) is None or not np.isnan(rows).any():
-        return rows
-    return Intervals.with_missing(rows, np.isnan(rows))
-
-
 ESTIMATOR.add(
     "synthesizer",
     CopulaSynthesizer,
@@ -197,7 +223,7 @@ ESTIMATOR.add(
         {
             **_FIELDS,
             "formats": ("_formats", Several(_FORMAT)),
-            "rows": (_cells_of, OptionalData(Cells())),
+            "rows": (partial(_as_cells, "_rows"), OptionalData(Cells())),
             # Only equations can be kept without the rows.
             "rules": (partial(_rules_of, False), OptionalData(Several(_RULE))),
             "equations": (partial(_rules_of, True), Several(_EQUATION)),
