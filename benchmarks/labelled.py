@@ -110,3 +110,23 @@ def spoiled(table: Labelled, kind: str, seed: int) -> tuple[Labelled, np.ndarray
         axis=1
     )
     return Labelled(table.name, X, y, table.half), is_changed
+
+
+def subtables(group: str, n_draws: int, most_rows: int = 600) -> list[Labelled]:
+    """Return random subsets of the classes, columns and rows of a group's tuning tables.
+
+    A mean over so many problems is not decided by one table's local optimum.
+    """
+    drawn = []
+    for table in labelled_tables(group):
+        for seed in range(n_draws * (table.half == "tuning")):
+            rng, (_, width) = np.random.default_rng(seed), table.X.shape
+            classes = np.flatnonzero(np.bincount(table.y[table.y >= 0]) >= 15)
+            classes = rng.permutation(classes)[: rng.integers(2, 6)]
+            rows = rng.permutation(np.flatnonzero(np.isin(table.y, classes)))
+            rows = rows[: min(most_rows, round(0.85 * len(rows)))]
+            n_columns = rng.integers(max(3, min(width // 2, 8)), min(width, 20) + 1)
+            X = table.X.iloc[rows, np.sort(rng.permutation(width)[:n_columns])]
+            y = pd.factorize(table.y[rows])[0]
+            drawn.append(Labelled(table.name, X.loc[:, X.nunique() > 1], y, "tuning"))
+    return drawn
