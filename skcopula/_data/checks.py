@@ -9,7 +9,7 @@ import numpy as np
 
 from skcopula._data.schema import name_column
 from skcopula._numerics.intervals import Intervals
-from skcopula._numerics.ranks import tally
+from skcopula._numerics.ranks import frequencies
 from skcopula._utils.typing import Floats, Mask
 from skcopula._utils.warnings import warn
 
@@ -134,7 +134,7 @@ def warn_of_few_values(
     for column in np.flatnonzero(n_steps < max(_FEW_VALUES, 0.9 * len(some))).tolist():
         if not (exact := cells[:, column].exact_cells).any():
             continue
-        values, counts, _ = tally(cells.lower[exact, column], weights[exact])
+        values, counts = frequencies(cells.lower[exact, column], weights[exact])
         total = weights[exact].sum()
         label, top = name_column(column, names), counts.argmax()
         # A short column has few values without being discrete.

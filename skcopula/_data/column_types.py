@@ -18,7 +18,7 @@ from skcopula._data.schema import (
 )
 from skcopula._data.text import check_text, warn_of_near_duplicates
 from skcopula._numerics.intervals import Intervals
-from skcopula._numerics.ranks import tally
+from skcopula._numerics.ranks import frequencies
 from skcopula._utils.typing import Floats, Mask
 
 # A scale has at most this many values, and this many rows for each on average.
@@ -91,7 +91,7 @@ def settle_types(
             if censored is not None:  # the cells at a limit are no heap
                 kept &= ~censored[:, j]
             if is_weighted:
-                distinct, totals, _ = tally(x[kept], weights[kept])
+                distinct, totals = frequencies(x[kept], weights[kept])
             else:
                 distinct, totals = np.unique(x[kept], return_counts=True)
             types[j], heaps[j] = _settle_numbers(distinct, totals, asked, is_whole[j])
@@ -121,7 +121,7 @@ def retype(
     for j in np.flatnonzero(columns).tolist():
         if schema.categories_of(j) is None and asked[j] != "continuous":
             exact = cells[:, j].exact_cells
-            values, totals, _ = tally(cells.lower[exact, j], weights[exact])
+            values, totals = frequencies(cells.lower[exact, j], weights[exact])
             fractions = values[values % 1 > 0]
             is_whole[j] = len(values) > 0 == len(fractions)
             if asked[j] == "count":

@@ -6,6 +6,9 @@ import numpy as np
 
 from skcopula._utils.typing import Floats
 
+# Up to this width, arithmetic across many matrices beats a call of BLAS for each.
+SMALL_MATRIX = 6
+
 
 def row_blocks(n_rows: int, row_size: int, budget: int = 2**17) -> Iterator[slice]:
     """Yield slices of rows that each cover about ``budget`` array elements."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import linalg, optimize, special
 
+from skcopula._numerics.blocks import SMALL_MATRIX
 from skcopula._numerics.ranks import normalise_products
 from skcopula._numerics.solvers import maximise_scalar
 from skcopula._utils.typing import Floats
@@ -162,6 +163,17 @@ def _fisher_scoring(
 
 def invert_many(matrices: Floats) -> tuple[Floats, Floats]:
     """Return the inverses of positive definite matrices, and half their log-determinants."""
+    if matrices.shape[1] <= SMALL_MATRIX and matrices.flags.f_contiguous:
+        # Gauss–Jordan elimination, which needs no pivoting here.
+        swept, pivots = matrices.T.copy(), np.empty(matrices.T.shape[1:])
+        for j in range(len(swept)):
+            pivots[j], swept[j, j] = swept[j, j], 1.0
+            row, column = swept[j] / pivots[j], swept[:, j].copy()
+            swept[:, j] = 0.0
+            swept -= column[:, None] * row
+            swept[j] = row
+        if (pivots > 0).all():
+            return swept.T, np.log(pivots).sum(axis=0) / 2
     factor = np.linalg.cholesky(matrices)
     diagonal = np.einsum("nii->ni", factor)
     # Substitution for all rows at once is quicker than LAPACK on each small matrix.

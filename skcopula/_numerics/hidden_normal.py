@@ -1,7 +1,7 @@
 """Many normal distributions at once, conditioned on the exact cells of many rows.
 
-The distributions are the first axis of every array. Residuals have the shape
-(n_distributions, dim, n_rows).
+Residuals have the shape (n_distributions, dim, n_rows). In the arrays of a group of rows,
+the h hidden cells come first and the rows last, so that NumPy's inner loops are long.
 """
 
 from __future__ import annotations
@@ -21,37 +21,59 @@ from skcopula._utils.typing import Floats, Integers, Mask
 MOST_EXACT_INTERVALS = 2
 
 
+def order_by_pattern(hidden: Mask, bounded: Mask) -> tuple[Integers, Integers]:
+    """Sort rows by their numbers of hidden cells and of intervals, then by their places.
+
+    Both masks are (dim, n_rows). Also returns a key of the two numbers, in that order.
+    """
+    keys = hidden.sum(axis=0) * (len(hidden) + 1) + bounded.sum(axis=0)
+    places = np.packbits(np.vstack([hidden, bounded]), axis=0)
+    order = np.lexsort([*places, keys])
+    return order, keys[order]
+
+
 @dataclass(frozen=True, eq=False)
 class HiddenCells:
     """Rows with equally many cells that are not exact, and equally many intervals."""
 
     # In the order of their patterns.
     rows: Integers
-    # Of shape (n_patterns, n_hidden): the columns of the intervals, then the missing ones.
+    # Of shape (h, n_patterns): the columns of the intervals, then the missing ones.
     patterns: Integers
     # The pattern of each row.
     index: Integers
+    # Of shape (h, n): where the hidden cells are in a flattened (dim, n_rows) array.
+    places: Integers
     n_intervals: int
 
     @classmethod
     def group(cls, hidden: Mask, bounded: Mask) -> list[HiddenCells]:
         """Group the rows that have a hidden cell; both masks are (dim, n_rows)."""
-        dim, groups = len(hidden), []
-        keys = hidden.sum(axis=0) * (dim + 1) + bounded.sum(axis=0)
-        ranks = 2 - hidden.astype(np.int8) - bounded
-        for key in np.unique(keys[keys > 0]).tolist():
-            rows, (n_hidden, n_intervals) = (
-                np.flatnonzero(keys == key),
-                divmod(key, dim + 1),
-            )
-            columns = ranks[:, rows].argsort(axis=0, kind="stable")[:n_hidden]
-            order = np.lexsort(columns)
-            columns = columns.T[order]
-            is_new = np.append(True, (columns[1:] != columns[:-1]).any(axis=1))
-            groups.append(
-                cls(rows[order], columns[is_new], is_new.cumsum() - 1, n_intervals)
-            )
+        (dim, n_rows), groups = hidden.shape, []
+        order, keys = order_by_pattern(hidden, bounded)
+        ranks = (2 - hidden.astype(np.int8) - bounded).take(order, axis=1)
+        is_new = np.append(True, (ranks[:, 1:] != ranks[:, :-1]).any(axis=0))
+        starts = np.flatnonzero(np.diff(keys, prepend=0)).tolist()
+        for at in map(slice, starts, [*starts[1:], n_rows]):
+            n_hidden, n_intervals = divmod(int(keys[at.start]), dim + 1)
+            kinds, index = ranks[:, at][:, is_new[at]], is_new[at].cumsum() - 1
+            patterns = kinds.argsort(axis=0, kind="stable")[:n_hidden].copy()
+            places = patterns.take(index, axis=1) * n_rows + order[at]
+            groups.append(cls(order[at], patterns, index, places, n_intervals))
         return groups
+
+    def take(self, table: Floats) -> Floats:
+        """Return the hidden cells of residuals: (h, n_distributions, n)."""
+        return table.reshape(len(table), -1).take(self.places, axis=1).swapaxes(0, 1)
+
+    def put(self, table: Floats, values: Floats) -> None:
+        """Undo :meth:`take`, in contiguous residuals."""
+        table.reshape(len(table), -1)[:, self.places] = values.swapaxes(0, 1)
+
+    def _entries(self, n_distributions: int, dim: int) -> Integers:
+        """Return where the patterns' blocks are in a flattened stack of matrices."""
+        own = self.patterns[:, None] * dim + self.patterns
+        return own[:, :, None] + dim**2 * np.arange(n_distributions)[:, None]
 
     def condition(
         self, precisions: Floats, products: Floats
@@ -60,57 +82,65 @@ class HiddenCells:
 
         ``products`` is the precision times the residuals, with zeros in the hidden cells.
         The density of a row's exact cells is that of the row filled with the means, times
-        the factor. The means have the shape (n_distributions, n_rows, n_hidden).
+        the factor. The covariances have the shape (h, h, n_distributions, n_patterns).
         """
-        patterns, width = self.patterns, self.patterns.shape[1]
-        blocks = precisions[:, patterns[:, :, None], patterns[:, None]]
-        covs, half_log_dets = invert_many(blocks.reshape(-1, width, width))
-        covs = covs.reshape(blocks.shape)
-        own = products[:, patterns[self.index], self.rows[:, None]]
-        means = -np.einsum("bnij,bnj->bni", covs[:, self.index], own)
-        log_factors = width * LOG_SQRT_2PI - half_log_dets.reshape(len(covs), -1)
-        return means, covs, log_factors[:, self.index]
+        blocks, width = (
+            precisions.take(self._entries(*products.shape[:2])),
+            len(self.places),
+        )
+        covs, half_log_dets = invert_many(blocks.reshape(width, width, -1).T)
+        covs = np.ascontiguousarray(covs.T).reshape(blocks.shape)
+        means = -np.einsum(
+            "ijbn,jbn->ibn",
+            covs.take(self.index, axis=3),
+            self.take(products),
+            order="C",
+        )
+        log_factors = width * LOG_SQRT_2PI - half_log_dets.reshape(len(products), -1)
+        return means, covs, log_factors.take(self.index, axis=1)
 
     def truncate(
         self, means: Floats, covs: Floats, box: Intervals, is_wanted: Mask
     ) -> tuple[Floats, Floats]:
         """Condition on the intervals too: move the means, in place.
 
-        ``box`` holds the ends of the residuals, shaped like ``means[..., :n_intervals]``.
-        Returns each row's covariance, and the log-probability of its intervals. That is
-        −inf, at no cost, for the pairs of a distribution and a row that are not wanted.
+        ``box`` holds the ends of the residuals, shaped like ``means[:n_intervals]``.
+        Returns the curvatures that :meth:`scatter` needs, and the log-probability of each
+        row's intervals. That is −inf, at no cost, where ``is_wanted`` (n_distributions, n)
+        is False.
         """
-        k, covs = self.n_intervals, covs[:, self.index]
-        centre, cov = means[is_wanted], covs[is_wanted]
+        k, width, pairs = self.n_intervals, len(means), np.flatnonzero(is_wanted)
+        patterns = self.index + covs.shape[3] * np.arange(len(is_wanted))[:, None]
+        across = covs[:, :k].reshape(width, k, -1).take(patterns.take(pairs), axis=2)
         lower, upper = (
-            end[is_wanted] - centre[:, :k] for end in (box.lower, box.upper)
+            (end - means[:k]).reshape(k, -1).take(pairs, axis=1)
+            for end in (box.lower, box.upper)
         )
-        least = 1e-7 * np.sqrt(np.einsum("nii->ni", cov)[:, :k])
-        sides = lower, np.maximum(upper, lower + least), cov[:, :k, :k]
-        state, logs = (
-            Propagation.of(*sides, ROUGH_SWEEPS),
-            np.full(is_wanted.shape, -np.inf),
-        )
+        least = 1e-7 * np.sqrt(np.einsum("iin->in", across[:k]))
+        sides = lower.T, np.maximum(upper, lower + least).T, across[:k].T
+        state = Propagation.of(*sides, ROUGH_SWEEPS)
+        logs = np.full(is_wanted.shape, -np.inf)
         if k <= MOST_EXACT_INTERVALS:
             logs[is_wanted] = log_box(*sides)
         else:
             logs[is_wanted] = state.log_probability() + state.correction()[0]
-        (gradient, curvature), across = state.derivatives(), cov[:, :, :k]
-        means[is_wanted] = centre + (across @ gradient[:, :, None])[:, :, 0]
-        covs[is_wanted] = cov - across @ curvature @ across.transpose(0, 2, 1)
-        return covs, logs
+        gradient, curvature = state.derivatives()
+        means.reshape(width, -1)[:, pairs] += np.einsum("ijn,nj->in", across, gradient)
+        curvatures = np.zeros((k, k, is_wanted.size))
+        curvatures[..., pairs] = curvature.T
+        return curvatures.reshape(k, k, *is_wanted.shape), logs
 
-    def scatter(self, covs: Floats, weights: Floats, dim: int) -> Floats:
-        """Return the weighted sum of the rows' covariances: (n_distributions, dim, dim).
-
-        ``covs`` has one for each pattern, or after :meth:`truncate` for each row.
-        """
-        columns, weights = self.patterns[self.index], weights[:, self.rows]
-        if not self.n_intervals:
-            firsts = np.flatnonzero(np.diff(self.index, prepend=-1))
-            columns, weights = self.patterns, np.add.reduceat(weights, firsts, axis=1)
-        places = (columns[:, :, None] * dim + columns[:, None]).ravel()
-        places = places + dim**2 * np.arange(len(covs))[:, None]
-        terms = covs * weights[:, :, None, None]
-        total = np.bincount(places.ravel(), terms.ravel(), len(covs) * dim**2)
+    def scatter(
+        self, covs: Floats, curvatures: Floats | None, weights: Floats, dim: int
+    ) -> Floats:
+        """Return the weighted sum of the rows' covariances: (n_distributions, dim, dim)."""
+        weights = weights.take(self.rows, axis=1)
+        firsts = np.flatnonzero(np.diff(self.index, prepend=-1))
+        terms = covs * np.add.reduceat(weights, firsts, axis=1)
+        if curvatures is not None:
+            summed = np.add.reduceat(curvatures * weights, firsts, axis=3).T
+            across = covs[:, : self.n_intervals].T
+            terms -= (across.swapaxes(2, 3) @ summed @ across).T
+        places = self._entries(len(weights), dim).ravel()
+        total = np.bincount(places, terms.ravel(), len(weights) * dim**2)
         return total.reshape(-1, dim, dim)

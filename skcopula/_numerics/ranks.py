@@ -24,15 +24,33 @@ def tally(values: Floats, weights: Floats) -> tuple[Floats, Floats, Integers]:
     return ordered[is_new], np.bincount(index, weights), index
 
 
+def frequencies(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Do as :func:`tally` without the index, which unit weights make far quicker."""
+    if not len(values) or (weights != 1).any():
+        return tally(values, weights)[:2]
+    ordered = np.sort(values)
+    if (is_new := ordered[1:] != ordered[:-1]).all():
+        return ordered, np.ones(len(ordered))
+    firsts = np.flatnonzero(np.append(True, is_new))
+    return ordered[firsts], np.diff(firsts, append=len(ordered)).astype(float)
+
+
 def sort_rows(columns: Sequence[Floats]) -> tuple[Integers, Mask]:
     """Return the lexicographic order of rows, and which differ from the row before."""
     ordered, order = sort_with_order(columns[0])
     is_new = np.append(True, ordered[1:] != ordered[:-1])
-    if not is_new.all():
-        order = np.lexsort(columns[::-1])
-        for column in columns[1:]:
-            ordered = column[order]
-            is_new[1:] |= ordered[1:] != ordered[:-1]
+    if is_new.all():
+        return order, is_new
+    # A stable sort for each column costs more than to sort again only the rows still tied.
+    order = order[np.argsort(is_new.cumsum() * len(order) + order)]
+    for column in columns[1:]:
+        tied = np.flatnonzero(~(is_new & np.append(is_new[1:], True)))
+        if not len(tied):
+            break
+        values = column[order[tied]]
+        moved = np.lexsort([values, is_new[tied].cumsum()])
+        order[tied], values = order[tied[moved]], values[moved]
+        is_new[tied[1:]] |= values[1:] != values[:-1]
     return order, is_new
 
 
@@ -65,8 +83,9 @@ def mean_and_sd(x: Floats, weights: Floats) -> tuple[float, float]:
 
 def weighted_quantiles(values: Floats, weights: Floats, levels: Floats) -> Floats:
     """Return quantiles, interpolated between the centres of the distinct values."""
-    positive = weights > 0
-    distinct, counts, _ = tally(values[positive], weights[positive])
+    if not (positive := weights > 0).all():
+        values, weights = values[positive], weights[positive]
+    distinct, counts = frequencies(values, weights)
     return np.interp(levels * counts.sum(), counts.cumsum() - counts / 2, distinct)
 
 
@@ -200,7 +219,7 @@ def concordance_excess(x: Floats, y: Floats, weights: Floats) -> float:
     """Return the weight of the ordered pairs that are concordant, less discordant."""
     _, x_counts, x_codes = tally(x, weights)
     _, y_counts, y_codes = tally(y, weights)
-    cells, counts, _ = tally(x_codes * len(y_counts) + y_codes, weights)
+    cells, counts = frequencies(x_codes * len(y_counts) + y_codes, weights)
     untied = weights.sum() ** 2 - x_counts @ x_counts - y_counts @ y_counts
     reversed_y = len(y_counts) - 1 - cells % len(y_counts)
     discordant = 2 * counts @ weight_before_and_below(reversed_y, counts)

@@ -8,11 +8,12 @@ function of its own row alone.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from skcopula._numerics.blocks import row_blocks
+from skcopula._numerics.blocks import SMALL_MATRIX, row_blocks
 from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.logspace import logsumexp
 from skcopula._numerics.normal import (
@@ -31,6 +32,7 @@ _LEAST_VARIANCE = 2e-5
 _FAR = 1e30
 _UNIT_NODES, _UNIT_WEIGHTS = special.roots_sh_legendre(24)
 _PAIR_LEVELS = np.linspace(-7.0, 7.0, 57)
+_ANGLE_NODES, _ANGLE_WEIGHTS = special.roots_sh_legendre(20)
 _N_POINTS = 1024
 # As the correction grows between these sizes, importance sampling takes over from it.
 _CORRECTIONS = (0.006, 0.018)
@@ -82,6 +84,13 @@ def interval_quantile(lower: Floats, upper: Floats, levels: Floats) -> Floats:
     return np.clip(np.where(below < above, size, -size), lower, upper)
 
 
+def _times(first: Floats, second: Floats) -> Floats:
+    """Multiply stacks of matrices. BLAS is slower on small ones, stored with rows innermost."""
+    is_small = max(first.shape[1:] + second.shape[1:]) <= SMALL_MATRIX
+    is_quicker = is_small and second.strides[0] == second.itemsize
+    return np.einsum("nij,njk->nik", first, second) if is_quicker else first @ second
+
+
 @dataclass(eq=False)
 class Propagation:
     """Expectation propagation (Minka, 2001; Cunningham, Hennig and Lacoste-Julien, 2011).
@@ -107,7 +116,11 @@ class Propagation:
         cls, lower: Floats, upper: Floats, cov: Floats, n_sweeps: int = N_SWEEPS
     ) -> Propagation:
         """Return the approximation after some sweeps over the sides."""
-        precision, shift, mean = np.zeros((3, *lower.shape))
+        layout = np.ascontiguousarray
+        if cov.shape[1] <= SMALL_MATRIX:
+            layout = np.asfortranarray
+        lower, upper, cov = map(layout, (lower, upper, cov))
+        precision, shift, mean = (np.zeros_like(lower) for _ in range(3))
         deviations = np.sqrt(np.einsum("nii->ni", cov))
         state = cls(
             lower, upper, deviations, precision, shift, mean, cov, np.zeros(len(lower))
@@ -116,17 +129,21 @@ class Propagation:
             state.sweep()
         return state
 
-    def _cavity(self, mean: Floats, variance: Floats, j: int | slice) -> Floats:
+    def _cavity(
+        self, mean: Floats, variance: Floats, j: int | slice
+    ) -> tuple[Floats, Floats]:
         """Return the mean and deviation of column j without its own site."""
         ratio = 1 / np.maximum(1 - variance * self.precision[:, j], 1e-12)
         centre = (mean - variance * self.shift[:, j]) * ratio
-        return np.array([centre, np.sqrt(variance * ratio)])
+        return centre, np.sqrt(variance * ratio)
 
     def sweep(self) -> None:
         """Update each site in turn. The rank-one changes of ``cov`` are added at the end."""
-        columns, scaled = np.empty((2, *self.cov.shape))
+        columns, scaled = np.empty_like(self.cov), np.empty_like(self.cov)
         for j in range(self.lower.shape[1]):
-            column = self.cov[:, j] - (scaled[:, None, :j, j] @ columns[:, :j])[:, 0]
+            column = (
+                self.cov[:, j] - _times(scaled[:, None, :j, j], columns[:, :j])[:, 0]
+            )
             mean, variance = self.mean[:, j], column[:, j]
             centre, deviation = self._cavity(mean, variance, j)
             _, offset, ratio = interval_moments(
@@ -134,7 +151,7 @@ class Propagation:
                 (self.upper[:, j] - centre) / deviation,
             )
             least = _LEAST_VARIANCE * (1 + self.deviations[:, j] / (10 * deviation))
-            ratio = np.hypot(ratio, np.minimum(least, 0.5) * (1 - ratio))
+            ratio = np.sqrt(ratio**2 + (np.minimum(least, 0.5) * (1 - ratio)) ** 2)
             new_mean, new_variance = centre + deviation * offset, ratio * deviation**2
             self.precision[:, j] = (1 - ratio) / new_variance
             self.shift[:, j] = (new_mean - ratio * centre) / new_variance
@@ -142,27 +159,29 @@ class Propagation:
             columns[:, j] = column
             scaled[:, j] = column * ((1 - new_variance / variance) / variance)[:, None]
             self.mean = self.mean + column * ((new_mean - mean) / variance)[:, None]
-        self.cov = self.cov - scaled.transpose(0, 2, 1) @ columns
+        self.cov = self.cov - _times(scaled.transpose(0, 2, 1), columns)
 
-    def _sides(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return the variances, the cavities' moments, and the ends in their units."""
+    @cached_property
+    def _sides(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """The variances, the cavities' moments, the ends in their units, and log P(side)."""
         variance = np.einsum("nii->ni", self.cov)
         centre, deviation = self._cavity(self.mean, variance, slice(None))
-        ends = (np.array([self.lower, self.upper]) - centre) / deviation
-        return variance, centre, deviation, ends
+        ends = (np.stack([self.lower, self.upper]) - centre) / deviation
+        return variance, centre, deviation, ends, interval_moments(*ends)[0]
 
     def log_probability(self) -> Floats:
         """Return the log-probability of each box, before its :meth:`correction`."""
-        variance, centre, deviation, ends = self._sides()
+        variance, centre, deviation, _, log_sides = self._sides
         terms = (
             np.log(deviation**2 / variance)
             + centre * (centre - self.mean) / deviation**2
         )
-        return (interval_moments(*ends)[0] + terms / 2).sum(axis=1) + self.log_det / 2
+        return (log_sides + terms / 2).sum(axis=1) + self.log_det / 2
 
     def derivatives(self) -> tuple[Floats, Floats]:
         """Return the log-probability's gradient and minus its Hessian, by the mean."""
-        curvature = np.eye(self.cov.shape[1]) - self.cov * self.precision[:, None]
+        curvature = -self.cov * self.precision[:, None]
+        np.einsum("nii->ni", curvature)[...] += 1
         curvature *= self.precision[:, :, None]
         return self.shift - self.precision * self.mean, curvature
 
@@ -173,26 +192,26 @@ class Propagation:
         holds the correlations of ``cov``, and hₗ the means of the Hermite polynomials
         under each side's truncated distribution.
         """
-        variance, centre, deviation, ends = self._sides()
-        log_sides = interval_moments(*ends)[0]
+        variance, centre, deviation, ends, log_sides = self._sides
         spread, offset = deviation / np.sqrt(variance), (centre - self.mean) / deviation
-        corr = self.cov / np.sqrt(variance[:, :, None] * variance[:, None])
-        corr *= 1 - np.eye(corr.shape[1])
+        scale = 1 / np.sqrt(variance)
+        corr = self.cov * scale[:, :, None] * scale[:, None]
+        np.einsum("nii->ni", corr)[...] = 0
         ends = np.clip(ends, -_FAR, _FAR)
         # The density times Heₗ at both ends. Integration by parts gives the recursion.
         at_ends = np.exp(np.minimum(normal_logpdf(ends) - log_sides, 50.0)) * spread
         ends = (ends + offset) * spread
         earlier, moment, earlier_at_ends = 0.0, 1.0, 0.0
-        power, (correction, size) = 0.5, np.zeros((2, len(corr)))
+        power, (correction, size) = np.array(0.5), np.zeros((2, len(corr)))
         for order in range(4):
             following = offset * spread * moment + (spread**2 - 1) * order * earlier
             earlier, moment = moment, following + at_ends[0] - at_ends[1]
             earlier_at_ends, at_ends = at_ends, ends * at_ends - order * earlier_at_ends
             power = power * corr / (order + 1)
-            term = ((power @ moment[:, :, None])[:, :, 0] * moment).sum(axis=1)
+            term = (_times(power, moment[:, :, None])[:, :, 0] * moment).sum(axis=1)
             correction += term
-            size = np.hypot(size, term)
-        return correction, size
+            size += term**2
+        return correction, np.sqrt(size)
 
     def draw(self, levels: Floats) -> Floats:
         """Draw each column on its side, given earlier draws and the later sides' sites."""
@@ -236,10 +255,47 @@ def smooth_step(x: Floats, start: float, end: float) -> Floats:
 
 
 def _log_rectangle(lower: Floats, upper: Floats, cov: Floats) -> Floats:
-    """Integrate the probability of one side over quantiles of the less probable one."""
+    """Use the quick rule wherever it keeps ten digits, and the robust one elsewhere."""
     deviations = np.sqrt(np.einsum("nii->ni", cov))
-    corr = (cov[:, 0, 1] / deviations.prod(axis=1))[:, None]
-    ends = np.array([lower, upper]) / deviations
+    corr, ends = cov[:, 0, 1] / deviations.prod(axis=1), np.stack([lower, upper])
+    ends, logs = ends / deviations, np.empty(len(cov))
+    for rows in row_blocks(len(cov), len(_ANGLE_NODES), 2**15):
+        logs[rows] = _log_rectangle_by_angle(ends[:, rows], corr[rows])
+    if (is_left := np.isnan(logs)).any():
+        logs[is_left] = _log_rectangle_by_side(ends[:, is_left], corr[is_left, None])
+    return logs
+
+
+def _log_rectangle_by_angle(ends: Floats, corr: Floats) -> Floats:
+    """Integrate the derivative by θ = arcsin ρ from independence (Plackett, 1954).
+
+    It is a sum of the density at the corners. NaN marks the rows that lose digits.
+    """
+    near, far = np.minimum(ends[1], -ends[0]), np.minimum(ends[0], -ends[1])
+    larger = special.ndtr(near)
+    total = (larger - special.ndtr(far)).prod(axis=1)
+    size, ends = larger.prod(axis=1), ends.clip(-50.0, 50.0)
+    # In t = tan(θ/2), the integrand needs no trigonometric function.
+    last = corr.clip(-0.92, 0.92)
+    last = last / (1 + np.sqrt(1 - last**2))
+    t = _ANGLE_NODES[:, None] * last
+    rate = 1 / (1 + t**2)
+    sine, weights = 2 * t * rate, _ANGLE_WEIGHTS[:, None] * rate
+    of_squares = -0.5 / (1 - sine**2)
+    of_product = -2 * sine * of_squares
+    for first, second in np.ndindex(2, 2):
+        h, k = ends[first, :, 0], ends[second, :, 1]
+        exponent = (h**2 + k**2) * of_squares + h * k * of_product
+        density = np.exp(np.maximum(exponent, -300.0, out=exponent), out=exponent)
+        term = np.einsum("in,in->n", weights, density) * last / np.pi
+        total += term if first == second else -term
+        size += abs(term)
+    is_accurate = (abs(corr) <= 0.92) & (total > 1e-5 * size + 1e-14)
+    return np.log(np.where(is_accurate, total, np.nan))
+
+
+def _log_rectangle_by_side(ends: Floats, corr: Floats) -> Floats:
+    """Integrate the probability of one side over quantiles of the less probable one."""
     log_sides = log_normal_interval(*ends)
     swapped = log_sides[:, :1] > log_sides[:, 1:]
     ends = np.where(swapped, ends[:, :, ::-1], ends)

@@ -107,3 +107,11 @@ def run_tasks(
             for message, category in collected:
                 warn(message, category)
             yield result
+
+
+def run_in_threads(tasks: Sequence[Callable[[], Any]], n_jobs: int | None) -> list[Any]:
+    """Return the results of short tasks on shared arrays, which report no progress."""
+    if n_jobs in (None, 1) or len(tasks) == 1:
+        return [task() for task in tasks]
+    with silence():
+        return list(run_tasks(tasks, n_jobs, "block", threads=True))

@@ -10,7 +10,7 @@ from scipy import interpolate, special
 
 from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.logspace import log_binomials
-from skcopula._numerics.ranks import tally
+from skcopula._numerics.ranks import frequencies
 from skcopula._numerics.solvers import invert_increasing
 from skcopula._utils.typing import Floats
 from skcopula.margins._column import Column
@@ -110,7 +110,7 @@ class BernsteinFamily(MarginFamily):
         return ()  # nothing lies beyond the range of the data
 
     def fit(self, x: Floats, weights: Floats) -> Margin:
-        values, counts, _ = tally(x, weights)
+        values, counts = frequencies(x, weights)
         degree = int(np.clip(round(counts.sum()), 2, _LARGEST_DEGREE))
         edges = np.append(0.0, counts.cumsum()) * (degree / counts.sum())
         ranks = np.arange(degree) + 0.5

@@ -18,9 +18,10 @@ _VALUES_PER_CELL = 4
 
 def limits_of(cells: Intervals) -> Floats:
     """Return the exact values, and the limits of the censored cells."""
-    return np.where(
-        cells.lower > -np.inf, cells.lower, np.nextafter(cells.upper, np.inf)
-    )
+    limits = cells.lower.copy()
+    if (is_open := limits == -np.inf).any():
+        limits[is_open] = np.nextafter(cells.upper[is_open], np.inf)
+    return limits
 
 
 def _start_values(family: MarginFamily, cells: Intervals, column: Column) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from skcopula._data import name_column
 from skcopula._numerics.points import LOG_SQRT_2PI
-from skcopula._numerics.ranks import correlation_about_zero, tally
+from skcopula._numerics.ranks import correlation_about_zero, frequencies
 from skcopula._utils.typing import Floats
 from skcopula.margins._margin import Margin
 
@@ -50,10 +50,10 @@ class Column:
     @classmethod
     def describe(cls, x: Floats, weights: Floats, label: str) -> Column:
         """Measure a column whose rows have positive weights."""
-        values, counts, _ = tally(x, weights)
+        values, counts = frequencies(x, weights)
         resolution = _resolution(values, counts) if len(values) > 1 else 1.0
-        top = np.argsort(-counts, kind="stable")[:5]
-        heaps = values[top[counts[top] >= max(3, 0.03 * counts.sum())]]
+        common = np.flatnonzero(counts >= max(3, 0.03 * counts.sum()))
+        heaps = values[common[np.argsort(-counts[common], kind="stable")[:5]]]
         return cls(label, float(values[0]), float(values[-1]), resolution, heaps)
 
     def relative_width(self, margin: Margin) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special, stats
 
 from skcopula._numerics.intervals import Intervals
-from skcopula._numerics.ranks import mean_and_sd, tally
+from skcopula._numerics.ranks import frequencies, mean_and_sd
 from skcopula._utils.typing import Floats
 from skcopula.margins._discrete import DiscreteFamily, MarginWithAtoms
 from skcopula.margins._margin import Margin, MarginFamily, log_probabilities
@@ -146,7 +146,7 @@ class CountFamily(MarginFamily):
             )
 
     def fit(self, x: Floats, weights: Floats) -> Margin:
-        x, weights, _ = tally(x, weights)
+        x, weights = frequencies(x, weights)
         family, (mean, sd) = self.distribution, mean_and_sd(x, weights)
         held = {"n": float(x[-1])} if family.name in _WITH_TRIALS else {}
         free = tuple(name for name in shape_names(family) if name not in held)
@@ -185,7 +185,7 @@ class AutomaticCountFamily(MarginFamily):
         )
 
     def fit(self, x: Floats, weights: Floats) -> Margin:
-        x, weights, _ = tally(x, weights)
+        x, weights = frequencies(x, weights)
         mean, sd = mean_and_sd(x, weights)
         fits = [CountMargin(stats.poisson, {"mu": mean, "loc": 0.0}, ("mu",))]
         candidates: list[Margin] = [*fits, DiscreteFamily().fit(x, weights)]

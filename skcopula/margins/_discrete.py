@@ -13,7 +13,7 @@ from scipy import special
 from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.logspace import log_or_minus_inf
 from skcopula._numerics.points import scores_from_log_tails
-from skcopula._numerics.ranks import tally
+from skcopula._numerics.ranks import frequencies
 from skcopula._utils.typing import Floats
 from skcopula.margins._margin import Margin, MarginFamily, log_probabilities
 
@@ -95,6 +95,14 @@ class DiscreteMargin(MarginWithAtoms):
         z = Intervals(self._thresholds[k], self._thresholds[k + 1])
         return z, np.where(x == self.values[k], 0.0, log_ratios)
 
+    def _log_density(self, x: Floats) -> Floats:
+        if len(x) <= len(self.values):
+            return self._evaluate(x)[1]
+        k = np.searchsorted(self.values[:-1], x)
+        logs, is_rare = self._evaluate(self.values)[1][k], x != self.values[k]
+        logs[is_rare] = self._evaluate(x[is_rare])[1]
+        return logs
+
     def _distinct_range(self) -> tuple[float, float]:
         return self._support()
 
@@ -133,7 +141,7 @@ class DiscreteFamily(MarginFamily):
     refits_directly = True
 
     def fit(self, x: Floats, weights: Floats) -> Margin:
-        values, counts, _ = tally(x, weights)
+        values, counts = frequencies(x, weights)
         kind = NominalMargin if self.is_nominal else DiscreteMargin
         total = float(counts.sum())
         return kind(values, counts / total, 0.5 / (total + 1), self.labels)

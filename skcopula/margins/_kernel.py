@@ -11,7 +11,7 @@ from scipy import interpolate, special
 from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.logspace import logsumexp
 from skcopula._numerics.points import LOG_SQRT_2PI, scores_from_log_tails
-from skcopula._numerics.ranks import mean_and_sd, tally, weighted_quantiles
+from skcopula._numerics.ranks import frequencies, mean_and_sd, weighted_quantiles
 from skcopula._numerics.solvers import invert_increasing
 from skcopula._utils.typing import Floats
 from skcopula.margins._column import Column
@@ -191,7 +191,7 @@ class KernelFamily(MarginFamily):
         )
         left = np.floor(positions)
         right_share = positions - left
-        cells, masses, _ = tally(
+        cells, masses = frequencies(
             np.concatenate([left, left + 1]),
             np.concatenate([weights * (1 - right_share), weights * right_share]),
         )

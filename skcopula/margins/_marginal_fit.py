@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skcopula._data import Schema, name_column
 from skcopula._numerics.intervals import Intervals
-from skcopula._numerics.ranks import tally
+from skcopula._numerics.ranks import frequencies
 from skcopula._utils.typing import Floats
 from skcopula._utils.warnings import warn
 from skcopula.margins._automatic import AutomaticFamily
@@ -147,7 +147,7 @@ class MarginalFit:
 
 def _misfit(margin: Margin, x: Floats, weights: Floats) -> str | None:
     """Describe the quantile that is furthest from the sample's, of those that are wrong."""
-    values, counts, _ = tally(x, weights)
+    values, counts = frequencies(x, weights)
     n_rows = counts.sum()
     levels = _LEVELS[np.minimum(_LEVELS, 1 - _LEVELS) * n_rows >= 1]
     k = np.searchsorted(counts.cumsum(), levels * n_rows)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from skcopula._numerics.ranks import tally
+from skcopula._numerics.ranks import frequencies
 from skcopula._numerics.sorting import strictly_increasing
 from skcopula._utils.typing import Floats, Integers, Mask
 from skcopula.margins._column import Column
@@ -48,7 +48,7 @@ class QuantileSample:
     @classmethod
     def of(cls, x: Floats, weights: Floats, column: Column) -> QuantileSample:
         """Summarise values with positive weights."""
-        values, counts, _ = tally(x, weights)
+        values, counts = frequencies(x, weights)
         total, ends = counts.sum(), counts.cumsum()
         is_heap = counts >= max(3, _HEAP_SHARE * total)
         below, above = _rounding_intervals(values, is_heap, column)

@@ -15,7 +15,12 @@ from scipy import special
 
 from skcopula._numerics.integration import LogValue, log_normal_integral
 from skcopula._numerics.normal import log_normal_interval, truncated_moments
-from skcopula._numerics.ranks import correlation_about_zero, mean_and_sd, tally
+from skcopula._numerics.ranks import (
+    correlation_about_zero,
+    frequencies,
+    mean_and_sd,
+    tally,
+)
 from skcopula._numerics.solvers import maximise_scalar
 from skcopula._utils.progress import steps
 from skcopula._utils.typing import Floats, Integers, Mask
@@ -181,7 +186,9 @@ def _correlation(
 ) -> tuple[float, bool]:
     """Return the estimate, and whether empty cells of the cross table made it ±1."""
     size = len(y.lower)
-    cells, shares, _ = tally(x.index[rows] * float(size) + y.index[rows], weights[rows])
+    cells, shares = frequencies(
+        x.index[rows] * float(size) + y.index[rows], weights[rows]
+    )
     i, j = np.divmod(cells.astype(np.intp), size)
     shares = shares / shares.sum()
 

@@ -10,7 +10,7 @@ from skcopula._core.laws.atoms import share_strictly_below
 from skcopula._numerics.dominance import weight_below
 from skcopula._numerics.logspace import log1mexp
 from skcopula._numerics.points import UnitPoints, merge_points
-from skcopula._numerics.ranks import tally
+from skcopula._numerics.ranks import frequencies
 from skcopula._utils.typing import Floats
 from skcopula.families.archimedean._core import ArchimedeanLaw
 from skcopula.families.archimedean._methods import GeneratorMethods
@@ -138,7 +138,7 @@ class GenestRivestCopula(GeneratorMethods):
             for y in (before, rows)
         ]
         below = sum(weight_below(rows, weights, corner) for corner in corners) / 4
-        values, counts, _ = tally((below / n_rows).round(14), weights)
+        values, counts = frequencies((below / n_rows).round(14), weights)
         mid_levels = (counts.cumsum() - counts / 2) / n_rows
         # The knots are closer together toward the ends, where K has most curvature.
         steps = np.linspace(0, 1, int(np.clip(np.sqrt(n_rows), 2, 200)) + 1)[1:-1]

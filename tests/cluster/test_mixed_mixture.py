@@ -309,3 +309,12 @@ def test_credit_data(real_data):
     assert (drawn >= 0).all(axis=None)
     results = CopulaMixture(range(1, 7), random_state=0).fit(X).results_
     assert (np.diff(results["log_likelihood"]) > 0).all()
+
+
+def test_rows_leave_the_groups_that_init_gave_them():
+    rng, y = np.random.default_rng(0), np.arange(400) % 2
+    z = rng.normal(size=(400, 1)) + 0.5 * rng.normal(size=(400, 4))
+    X = np.digitize(z + 0.7 * y[:, None] * [1, -1, 1, -1], [-2, -1, 0, 1, 2])
+    given = np.where(np.arange(len(y)) % 5, y, 1 - y)
+    fitted = CopulaMixture(2, init=given).fit(X)
+    assert (fitted.labels_ == y)[given != y].mean() > 0.7

@@ -12,8 +12,9 @@ from skcopula import CopulaMixture
 from skcopula._data import read_table
 from skcopula._numerics.hidden_normal import HiddenCells
 from skcopula._numerics.intervals import Intervals
+from skcopula.cluster.mixture._e_step import expect
 from skcopula.cluster.mixture._encoding import Encoding
-from skcopula.cluster.mixture._pooled import Transform, expect, take_runs
+from skcopula.cluster.mixture._pooled import Transform, take_runs
 from skcopula.cluster.mixture._pooled_em import PooledEM
 from skcopula.cluster.mixture._priors import FINAL, SEARCH
 from skcopula.cluster.mixture._rows import one_hot
@@ -47,18 +48,19 @@ def test_conditioning_on_exact_cells_and_on_an_interval():
     (group,) = HiddenCells.group(hidden, bounded)
     precision, x = np.linalg.inv(COV)[None], np.array([[[0.7], [0], [0]]])
     means, covs, log_factor = group.condition(precision, precision @ x)
-    filled = np.r_[0.7, means[0, 0, ::-1]]
+    filled = np.r_[0.7, means[::-1, 0, 0]]
     density = stats.multivariate_normal(cov=COV).logpdf(filled) + log_factor[0, 0]
     assert density == pytest.approx(stats.norm.logpdf(0.7))
 
     box = Intervals(np.full((1, 1, 1), 0.5), np.full((1, 1, 1), np.inf))
-    covs, logs = group.truncate(means, covs, box, np.ones((1, 1), bool))
+    curvatures, logs = group.truncate(means, covs, box, np.ones((1, 1), bool))
+    cov = group.scatter(covs, curvatures, np.ones((1, 1)), 3)[0, :0:-1, :0:-1]
     given = COV[1:, 1:] - np.outer(COV[0, 1:], COV[0, 1:])
     draws = np.random.default_rng(0).multivariate_normal(0.7 * COV[0, 1:], given, 10**6)
     kept = draws[draws[:, 1] > 0.5, ::-1]
     assert np.exp(logs[0, 0]) == pytest.approx(stats.norm(-0.21, np.sqrt(1.41)).sf(0.5))
-    assert_allclose(means[0, 0], kept.mean(axis=0), atol=0.01)
-    assert_allclose(covs[0, 0], np.cov(kept.T), atol=0.015)
+    assert_allclose(means[:, 0, 0], kept.mean(axis=0), atol=0.01)
+    assert_allclose(cov, np.cov(kept.T), atol=0.015)
 
 
 def test_every_iteration_gains_by_itself():

@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,8 +11,10 @@ from sklearn.metrics import adjusted_rand_score
 
 import skcopula as sk
 from skcopula import datasets
-from skcopula.cluster.mixture import _normal, _stream
+from skcopula._numerics import quadratic
+from skcopula.cluster.mixture import _rows, _stream
 from skcopula.measures import _pairwise
+from tests.cluster.test_mixed_mixture import customers
 
 
 def normal_mixture(**options):
@@ -24,15 +27,30 @@ def blobs(n, **options):
 
 
 @pytest.mark.parametrize("separation", [3, 1e6])  # the second would lose its digits
-def test_the_quick_step_is_the_general_one(separation, monkeypatch):
+@pytest.mark.parametrize(
+    "make", [normal_mixture, partial(sk.CopulaMixture, 3, random_state=0)]
+)
+def test_the_quick_step_is_the_general_one(make, separation, monkeypatch):
     X, weights = blobs(900, separation=separation)[0], np.resize([1, 3, 0.5], 900)
-    quick = normal_mixture().fit(X, sample_weight=weights)
-    monkeypatch.setattr(_normal, "_MOST_COLUMNS", 0)
-    general = normal_mixture().fit(X, sample_weight=weights)
+    quick = make().fit(X, sample_weight=weights)
+    monkeypatch.setattr(quadratic, "MOST_COLUMNS", 0)
+    general = make().fit(X, sample_weight=weights)
     assert_allclose(
         quick.log_likelihood_trace_, general.log_likelihood_trace_, atol=1e-9
     )
     assert_allclose(quick.score_samples(X), general.score_samples(X), atol=1e-6)
+
+
+def test_a_fit_goes_from_its_sample_to_the_optimum_of_all_rows(monkeypatch):
+    X = customers(12_000)[0]
+    fitted = sk.CopulaMixture(3, random_state=0).fit(X)
+    assert fitted.n_iter_ <= 3
+    assert fitted.log_likelihood_trace_[-1] == pytest.approx(fitted.score(X), abs=1e-9)
+    assert_array_equal(fitted.labels_, fitted.predict(X))
+    threaded = sk.CopulaMixture(3, random_state=0, n_jobs=2).fit(X)
+    assert_array_equal(threaded.objective_trace_, fitted.objective_trace_)
+    monkeypatch.setattr(_rows, "_SELECTION_ROWS", len(X))
+    assert sk.CopulaMixture(3, random_state=0).fit(X).score(X) < fitted.score(X) + 1e-3
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skcopula._numerics import logspace, ranks, student
-from skcopula._numerics.correlation import wishart_evidence
+from skcopula._numerics import logspace, ranks, student, truncated
+from skcopula._numerics.correlation import invert_many, wishart_evidence
 from skcopula._numerics.solvers import maximise_scalar
 
 
@@ -98,3 +98,48 @@ def test_wishart_evidence_is_a_product_of_predictive_densities():
         )
         evidence = wishart_evidence(np.linalg.eigvalsh(X.T @ X / 6), 6, prior)
         assert evidence - 9 * np.log(2 * np.pi) == pytest.approx(total)
+
+
+def test_sorted_rows_are_those_of_lexsort():
+    columns = np.random.default_rng(0).integers(0, [[2], [50], [3]], (3, 6000)) * 1.0
+    order, is_new = ranks.sort_rows(list(columns))
+    assert (order == np.lexsort(columns[::-1])).all()
+    assert (columns.T[order[is_new]] == np.unique(columns.T, axis=0)).all()
+
+
+@pytest.mark.parametrize("width", [1, 3, 6, 7])
+def test_inverses_of_many_matrices(width):
+    roots = np.random.default_rng(0).normal(size=(20, width, width + 2))
+    matrices = np.asfortranarray(roots @ roots.swapaxes(1, 2))
+    inverses, half_log_dets = invert_many(matrices)
+    assert_allclose(inverses, np.linalg.inv(matrices), rtol=1e-9)
+    assert_allclose(2 * half_log_dets, np.linalg.slogdet(matrices)[1], rtol=1e-11)
+
+
+@pytest.mark.parametrize("corr", [-0.97, -0.9, 0.0, 0.4, 0.919])
+@pytest.mark.parametrize(
+    "box", [(-1, 0.5, 0.2, np.inf), (4, 9, 3, 3.5), (-9, -3, 2, 5), (1, 1 + 1e-7, 0, 1)]
+)
+def test_normal_rectangles(corr, box):
+    a, b, c, d = map(mp.mpf, box)
+    with mp.workdps(25):
+        spread = mp.sqrt(1 - mp.mpf(corr) ** 2)
+
+        def density(x):
+            low, high = (c - corr * x) / spread, (d - corr * x) / spread
+            side = (
+                mp.ncdf(-low) - mp.ncdf(-high)
+                if low > 0
+                else mp.ncdf(high) - mp.ncdf(low)
+            )
+            return mp.npdf(x) * side
+
+        shares = np.r_[0, 2.0 ** np.arange(-9, 0), 1 - 2.0 ** np.arange(-2, -10, -1), 1]
+        knots = [a + (b - a) * share for share in shares.tolist()]
+        peak = max(map(density, knots))
+        exact = mp.log(
+            peak * mp.quad(lambda x: density(x) / peak, knots, method="gauss-legendre")
+        )
+    lower, upper = np.array([[box[::2]], [box[1::2]]], dtype=float)
+    ours = truncated.log_box(lower, upper, np.array([[[1, corr], [corr, 1]]]))[0]
+    assert ours == pytest.approx(float(exact), abs=1e-8)

@@ -16,7 +16,7 @@ from skcopula._data import Schema, name_column
 from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.normal import log_normal_interval, normal_logpdf
 from skcopula._numerics.points import LOG_SQRT_2PI
-from skcopula._numerics.ranks import mean_and_sd, tally, weighted_quantiles
+from skcopula._numerics.ranks import frequencies, mean_and_sd, weighted_quantiles
 from skcopula._numerics.truncated import interval_moments
 from skcopula._utils.typing import Floats, Integers
 from skcopula.cluster.mixture._outliers import wide_margin
@@ -188,7 +188,7 @@ def _cuts(baseline: Margin, x: Floats, weights: Floats) -> Floats | None:
     """Return the normal scores between the categories, if the column has any."""
     if isinstance(baseline, NominalMargin):
         return baseline._thresholds[1:-1]
-    values, counts, _ = tally(x, weights)
+    values, counts = frequencies(x, weights)
     z = baseline._exact_intervals(values)[0]
     shares = counts / counts.sum()
     is_discrete = isinstance(baseline, DiscreteMargin)

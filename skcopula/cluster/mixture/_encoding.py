@@ -5,8 +5,8 @@ Arrays here are transposed: ``y`` is (n_latent, n_rows).
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -152,6 +152,10 @@ class Encoded:
         )
         if self.cells.is_exact:
             return self.cells.lower, rounding, self.log_constant
+        if self.is_exact:
+            exact = self.cells.exact_cells
+            y = np.where(exact, self.cells.lower, 0.0)
+            return y, rounding * exact, self.log_constant
         means, variances, entropies = as_points(self.cells)
         variances += rounding
         if self.is_point is not None:
@@ -185,11 +189,30 @@ class Encoded:
         dense[index] = 1.0
         return dense
 
+    def take(self, index: Integers) -> Encoded:
+        """Return some of the rows."""
+        lower, background = self.cells.lower.take(index, axis=1), self.log_background
+        upper = lower if self.cells.is_exact else self.cells.upper.take(index, axis=1)
+        return replace(
+            self,
+            cells=Intervals(lower, upper),
+            codes=self.codes.take(index, axis=1),
+            log_constant=self.log_constant[index],
+            log_background=None if background is None else background[index],
+            weights=self.weights[index],
+            known=self.known[index],
+        )
+
+    @property
+    def slices(self) -> Iterator[slice]:
+        """The rows of the blocks."""
+        return row_blocks(len(self), 1, max(2**15 // max(len(self.cells), 4), 512))
+
     @cached_property
     def blocks(self) -> list[Block]:
         """All rows, in blocks."""
-        blocks, dim = [], len(self.cells)
-        for rows in row_blocks(len(self), 1, max(2**15 // max(dim, 4), 512)):
+        blocks = []
+        for rows in self.slices:
             hidden = []
             if self.is_point is not None:
                 unknown = ~self.is_point[:, rows]

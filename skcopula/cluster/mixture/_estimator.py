@@ -69,8 +69,7 @@ class CopulaMixture(
         Whether all components have the same margins, fitted to the whole columns, so
         that clusters differ only in their dependence. "auto" means False, with one
         exception: if ``copula``, ``margins`` and ``init`` are all "auto" and the
-        mixture gains under 0.6 nats a row over one component, with 500 rows for each,
-        both are fitted and BIC decides.
+        clusters overlap heavily, with 500 rows for each, both are fitted and BIC decides.
     criterion : {"bic", "icl"}, default="bic"
         How to choose among several ``n_components``. ICL prefers clusters that are
         well separated.

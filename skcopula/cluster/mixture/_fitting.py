@@ -11,6 +11,7 @@ import numpy as np
 from skcopula._utils.parallel import run_tasks
 from skcopula._utils.progress import silence
 from skcopula._utils.typing import Floats
+from skcopula.cluster.mixture._all_rows import finish_on
 from skcopula.cluster.mixture._candidates import Candidates
 from skcopula.cluster.mixture._columns import ColumnModel
 from skcopula.cluster.mixture._components import FreeComponent
@@ -20,7 +21,15 @@ from skcopula.cluster.mixture._options import MixtureOptions
 from skcopula.cluster.mixture._pooled import Transform
 from skcopula.cluster.mixture._pooled_fit import PooledFitting, Start, has_strays
 from skcopula.cluster.mixture._rounding import is_coarse
-from skcopula.cluster.mixture._rows import UNKNOWN, Rows, Samples, entropy, one_hot
+from skcopula.cluster.mixture._rows import (
+    HEAVY_OVERLAP,
+    UNKNOWN,
+    Rows,
+    Samples,
+    entropy,
+    one_hot,
+    relative_entropy,
+)
 from skcopula.cluster.mixture._selection import MOSTLY_COMPLETE
 from skcopula.cluster.mixture._shapes import whole_column_shapes
 from skcopula.cluster.mixture._starts import views
@@ -31,8 +40,6 @@ from skcopula.margins._margin import FixedFamily, FrozenMargin
 INITS = ("auto", "kmeans", "random")
 # Clusters overlap if a row's assignment has more than this entropy, in nats.
 _OVERLAP = 0.1
-# Shared margins are tried if the mixture gains less than this a row over one component.
-_SMALL_GAIN = 0.6
 # Below this many rows a cluster, overlapping clusters do not reveal their copulas.
 _TELLING_ROWS = 500
 _MOST_RESTARTS = 3
@@ -228,7 +235,7 @@ class Fitting:
         return self.samples.medium.weights.sum() >= _TELLING_ROWS * len(fit.components)
 
     def _may_share_margins(self, fit: Fit) -> bool:
-        """Tell whether an automatic mixture fits little better than one component."""
+        """Tell whether automatic clusters overlap as much as those with equal margins do."""
         rows = self.samples.medium
         if not (
             self.shared_margins == "auto"
@@ -243,13 +250,7 @@ class Fitting:
             and not any(column.baseline for column in self.columns)
         ):
             return False
-        return bool(fit.logliks[-1] - self._single_loglik < _SMALL_GAIN)
-
-    @cached_property
-    def _single_loglik(self) -> float:
-        start = self._pooled.given(np.ones((1, len(self.samples.medium))), True)
-        with silence():
-            return start.relaxed().finish(1, self.tol)[1].logliks[-1]
+        return bool(relative_entropy(fit.posterior, rows.weights) >= HEAVY_OVERLAP)
 
     def _with_shared_margins(
         self, candidates: Candidates, n_components: int, rng: np.random.Generator
@@ -268,7 +269,7 @@ class Fitting:
         rows = rows if fit.background_weight else replace(rows, log_background=None)
         if self.samples.medium is not self.samples.whole:
             if isinstance(state, Start):
-                return state.on(rows).finish(self.max_iter, self.tol, reshape=False)[1]
+                return finish_on(rows, state, self.max_iter, self.tol, self.n_jobs)
             em = self._free_em(rows, True)
             fit = em.result(em.run(em.expect(state), self.max_iter, self.tol))
         return _unfrozen(fit) if structure == "shared" else fit

@@ -1,16 +1,17 @@
 """EM for Gaussian copulas with normal margins, with all components in one matrix product.
 
-A row's log-density under a normal law is linear in 1, its values and their products, and
-so are the sums that the next M-step needs. One pass over cache-sized blocks gives both.
+One pass over cache-sized blocks gives the E-step, and the sums for the next M-step.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from skcopula._core.estimate import Estimate
+from skcopula._numerics import quadratic
 from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.points import LOG_SQRT_2PI
@@ -21,10 +22,6 @@ from skcopula.cluster.mixture._rows import UNKNOWN, Rows, normalise
 from skcopula.families.elliptical._gaussian import GaussianCopula, GaussianLaw
 from skcopula.joint._model import JointModel
 from skcopula.margins._johnson import NormalFamily
-
-# Expanding the square about the table's centre loses this many digits at most, as a factor.
-_MOST_CANCELLATION = 1e5
-_MOST_COLUMNS = 40
 
 
 def _is_plain_normal(component: FreeComponent) -> bool:
@@ -43,10 +40,9 @@ class NormalMixture:
     """Takes EM's steps while no floor on a spread or a correlation is in play."""
 
     def __init__(self, X: Floats, weights: Floats) -> None:
-        self._X, self._weights, dim = X, weights, X.shape[1]
+        self._X, self._weights = X, weights
         self._centre = weights @ X / weights.sum()
         self._unit = np.array([np.ptp(x) for x in X.T])
-        self._upper = np.triu_indices(dim + 1)
         # The sums for the responsibilities that the last step returned.
         self._sums: Floats | None = None
 
@@ -55,7 +51,7 @@ class NormalMixture:
         cls, cells: Intervals, rows: Rows, components: list[FreeComponent]
     ) -> NormalMixture | None:
         """Return the quick stepper, if every component is of this kind."""
-        is_plain = cells.is_exact and cells.shape[1] <= _MOST_COLUMNS
+        is_plain = cells.is_exact and cells.shape[1] <= quadratic.MOST_COLUMNS
         is_plain = is_plain and rows.known.max() == UNKNOWN
         return (
             cls(cells.lower, rows.weights)
@@ -64,45 +60,25 @@ class NormalMixture:
         )
 
     def _products(self, block: slice) -> Floats:
-        """Return the upper triangle of (1, x)·(1, x)ᵀ, with one column for each row."""
-        dim = len(self._centre)
-        products = np.empty((len(self._upper[0]), block.stop - block.start))
-        products[0] = 1.0
-        values, first = products[1 : dim + 1], dim + 1
-        np.subtract(self._X[block].T, self._centre[:, None], out=values)
-        values /= self._unit[:, None]
-        for column in range(dim):
-            np.multiply(
-                values[column],
-                values[column:],
-                out=products[first : first + dim - column],
-            )
-            first += dim - column
-        return products
+        values = (self._X[block].T - self._centre[:, None]) / self._unit[:, None]
+        return quadratic.products_of(values)
 
-    def _blocks(self) -> list[slice]:
-        return list(
-            row_blocks(
-                len(self._X),
-                len(self._upper[0]),
-                max(2**17, 256 * len(self._upper[0])),
-            )
-        )
+    def _blocks(self) -> Iterator[slice]:
+        size = (len(self._centre) + 1) * (len(self._centre) + 2) // 2
+        return row_blocks(len(self._X), size, max(2**17, 256 * size))
 
     def _moments(self, sums: Floats) -> tuple[float, Floats, Floats]:
-        matrix = np.empty((len(self._centre) + 1,) * 2)
-        matrix[self._upper] = matrix.T[self._upper] = sums / max(sums[0], 1e-300)
-        mean = matrix[0, 1:]
-        return sums[0], mean, matrix[1:, 1:] - np.outer(mean, mean)
+        shares = sums / max(sums[0], 1e-300)
+        mean = shares[1 : len(self._centre) + 1]
+        covariance = quadratic.sums_about(mean, shares)[1:, 1:]
+        return sums[0], mean, (covariance + covariance.T) / 2
 
     def _coefficients(self, share: float, mean: Floats, covariance: Floats) -> Floats:
         """Return the log of a share times a normal density, as a form in the products."""
-        offset = np.column_stack([-mean, np.eye(len(mean))])
-        form = -offset.T @ np.linalg.solve(covariance, offset)
-        form[np.diag_indices(len(form))] /= 2
+        form = quadratic.kernel_coefficients(mean, np.linalg.inv(covariance))
         log_spread = np.linalg.slogdet(covariance)[1] / 2 + np.log(self._unit).sum()
-        form[0, 0] += np.log(share) - log_spread - len(mean) * LOG_SQRT_2PI
-        return form[self._upper]
+        form[0] += np.log(share) - log_spread - len(mean) * LOG_SQRT_2PI
+        return form
 
     def _component(
         self, old: FreeComponent, size: float, mean: Floats, covariance: Floats
@@ -112,7 +88,7 @@ class NormalMixture:
         reach = mean @ mean + np.trace(covariance)
         if (
             size < 2 * len(mean)
-            or np.linalg.eigvalsh(covariance)[0] * _MOST_CANCELLATION < reach
+            or np.linalg.eigvalsh(covariance)[0] * quadratic.MOST_CANCELLATION < reach
         ):
             return None
         places = zip(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skcopula._numerics.intervals import Intervals
-from skcopula._numerics.ranks import tally
+from skcopula._numerics.ranks import frequencies
 from skcopula._utils.typing import Floats, Mask
 from skcopula.margins._column import Column
 from skcopula.margins._johnson import JohnsonMargin
@@ -34,14 +34,14 @@ def _fence(distances: Floats, counts: Floats, is_zero: Mask) -> float:
     of the values just below (as in Hill, 1975), so a heavy tail alone does not fail it.
     """
     n_rows, beyond = counts.sum(), counts[::-1].cumsum()[::-1]
-    outer = np.flatnonzero(distances > 0)[1:]
-    is_few = beyond[outer] <= max(_FEWEST_IN_CLUSTER - 1, _MOST_SCATTERED * n_rows)
-    is_code = (outer == len(counts) - 1) & (beyond[outer] <= _MOST_CODED * n_rows)
-    outer = outer[is_few | (is_code & ~is_zero[outer])]
+    nearest = np.searchsorted(distances, 0, side="right")
+    is_few = beyond <= max(_FEWEST_IN_CLUSTER - 1, _MOST_SCATTERED * n_rows)
+    is_few[-1] |= beyond[-1] <= _MOST_CODED * n_rows and not is_zero[-1]
+    outer = nearest + 1 + np.flatnonzero(is_few[nearest + 1 :])
     if not len(outer):
         return np.inf
     first = outer[0] - 1 - max(10, len(counts) // 20)
-    first = max(first, np.flatnonzero(distances > 0)[0])
+    first = max(first, nearest)
     logs = np.log(distances[first:])
     k = outer - first
     # The mean excess over logs[0] of the values below each candidate. With few of them,
@@ -57,7 +57,7 @@ def _fence(distances: Floats, counts: Floats, is_zero: Mask) -> float:
 
 
 def _fences(x: Floats, weights: Floats) -> tuple[float, float]:
-    values, counts, _ = tally(x, weights)
+    values, counts = frequencies(x, weights)
     if counts.sum() < _FEWEST_ROWS:
         return -np.inf, np.inf
     median = values[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
@@ -94,7 +94,7 @@ class Fences:
         """Look for gaps in the tails of the flagged columns."""
         fences = cls.none(len(screened))
         for j in np.flatnonzero(screened).tolist():
-            exact = cells[:, j].exact_cells
+            exact = slice(None) if cells.is_exact else cells[:, j].exact_cells
             fences.lower[j], fences.upper[j] = _fences(
                 cells.lower[exact, j], weights[exact]
             )

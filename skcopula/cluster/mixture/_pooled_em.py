@@ -13,6 +13,7 @@ from skcopula._numerics.criteria import bic_penalty
 from skcopula._numerics.ranks import normalise_products
 from skcopula._utils.progress import silence
 from skcopula._utils.typing import Floats, Mask
+from skcopula.cluster.mixture._e_step import expect, moments_of
 from skcopula.cluster.mixture._em import Run, run_em
 from skcopula.cluster.mixture._encoding import Encoded
 from skcopula.cluster.mixture._model import Component
@@ -21,9 +22,7 @@ from skcopula.cluster.mixture._pooled import (
     PooledState,
     Prior,
     Transform,
-    expect,
     join_runs,
-    moments_of,
     take_runs,
 )
 from skcopula.cluster.mixture._priors import Regularization, choose_prior, maximise
@@ -42,6 +41,8 @@ class PooledEM:
 
     rows: Encoded
     settings: Regularization
+    # The number of threads among which an E-step shares the rows.
+    n_jobs: int | None = None
 
     def update(
         self,
@@ -55,7 +56,7 @@ class PooledEM:
         parameters = maximise(
             self.rows, moments, transform.shapes, prior, self.settings
         )
-        return expect(self.rows, transform, parameters, previous)
+        return expect(self.rows, transform, parameters, previous, self.n_jobs)
 
     def start(self, responsibilities: Floats, shapes: Floats) -> PooledState:
         """Take the first iteration from given groups, of shape (S, K, n_rows)."""
@@ -71,12 +72,8 @@ class PooledEM:
 
     def step(self, state: PooledState) -> PooledState:
         """Take one iteration, with the shapes and the prior held."""
-        previous = state.posterior
-        if previous is None and self.rows.is_exact:
-            # These come from a bound on the likelihood, so fewer are ruled out.
-            previous = np.sqrt(conditional(state.responsibilities))
         return self.update(
-            state.moments, state.transform, state.parameters.prior, previous
+            state.moments, state.transform, state.parameters.prior, state.posterior
         )
 
     def reshape(self, state: PooledState, free: Mask) -> PooledState:
@@ -157,7 +154,9 @@ class PooledEM:
         self, state: PooledState, max_iter: int, tol: float, reshape: bool
     ) -> Run[PooledState]:
         """Run EM on the exact likelihood, with the prior and the set of shapes held."""
-        exact = replace(self, rows=replace(self.rows, is_exact=True))
+        exact = self
+        if not self.rows.is_exact:
+            exact = replace(self, rows=replace(self.rows, is_exact=True))
         cells, free = self.rows.cells, state.transform.shapes[0] != 0
         has_intervals = not cells.is_exact and cells.interval_cells.any()
         # Shapes from intervals taken as points are good enough, except under censoring.
@@ -172,6 +171,7 @@ class PooledEM:
                 cells.interval_cells.sum(axis=0) @ self.rows.weights / self.rows.total,
                 1,
             )
+        if has_intervals and exact is not self:
             transform = Transform.of(exact.rows, state.transform.shapes)
             # Intervals taken as points make components look alike, and the prior too strong.
             state = exact.step(exact.step(replace(state, transform=transform)))

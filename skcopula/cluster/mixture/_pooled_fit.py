@@ -46,14 +46,6 @@ class Start:
         """The responsibilities, of shape (n_components, n_rows)."""
         return self.state.responsibilities[0]
 
-    def on(self, rows: Rows) -> Start:
-        """Assign other rows by the same parameters."""
-        em = replace(self.em, rows=self.em.rows.encoding.encode(rows))
-        parameters = self.state.parameters
-        if rows.log_background is None:
-            parameters = replace(parameters, background_weight=np.zeros(1))
-        return Start(em, em.transfer(replace(self.state, parameters=parameters)))
-
     def relaxed(self) -> Start:
         """Weaken the penalties to those of the final run, and select the shapes."""
         em = replace(self.em, settings=FINAL)
@@ -203,8 +195,6 @@ class PooledFitting:
         )
         if joined := self._joined(linked, init, n_runs, state.responsibilities[0]):
             state, fewest = joined, self.options.fewest_joined_categories
-        elif init == "auto" and (clump := search.tight_clump(state)):
-            return [Start(replace(search.em, settings=FINAL), clump).on(medium)]
         search = replace(search, em=self.steps(medium, fewest))
         if medium is not small:  # more rows rank the best optima more surely
             state = take_runs(state, slice(max(n_runs, _FINALISTS)))

@@ -66,12 +66,10 @@ class Description:
 
 def _quartiles(x: Floats, members: Floats) -> Floats:
     ordered, order = sort_with_order(x)
-    below = members[:, order].cumsum(axis=1)
-    marks = below[:, -1:, None] * np.array([0.25, 0.5, 0.75])
+    below = members.take(order, axis=1).cumsum(axis=1)
     # Between two equal halves lies the mean of their ends, as for an ordinary median.
-    ends = [
-        (below[:, :-1, None] < marks * (1 + s * 1e-12)).sum(axis=1) for s in (-1, 1)
-    ]
+    levels = np.outer([1 - 1e-12, 1 + 1e-12], [0.25, 0.5, 0.75])
+    ends = np.stack([np.searchsorted(own[:-1], own[-1] * levels) for own in below], 1)
     return ordered[ends[0]] / 2 + ordered[ends[1]] / 2
 
 

@@ -12,6 +12,8 @@ from skcopula._numerics.ranks import sort_rows
 from skcopula._utils.typing import Floats, Integers
 
 UNKNOWN = -1
+# Clusters with this relative entropy are hardly apart, and a little less is no evidence.
+HEAVY_OVERLAP = 0.35
 _SEARCH_ROWS, _SELECTION_ROWS = 1200, 5000
 
 
@@ -134,6 +136,17 @@ def normalise(log_joint: Floats, first_row: int = 0) -> tuple[Floats, Floats]:
 def entropy(responsibilities: Floats, weights: Floats) -> float:
     """Return how uncertain the assignment of the rows is, in nats."""
     return float(special.entr(responsibilities).sum(axis=0) @ weights)
+
+
+def relative_entropy(posterior: Floats, weights: Floats) -> Floats:
+    """Return the entropy of an assignment (..., K, n_rows), over that of its proportions.
+
+    Unlike the entropy itself, this does not fall if almost all rows are put together.
+    """
+    shares = weights / weights.sum()
+    most = special.entr(posterior @ shares).sum(axis=-1)
+    logs = np.log(posterior + 1e-300)
+    return -np.einsum("...kn,...kn->...n", posterior, logs) @ shares / (most + 1e-300)
 
 
 def _draw_by_weight(

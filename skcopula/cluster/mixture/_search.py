@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import special
 
 from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.criteria import bic_penalty
@@ -20,8 +20,7 @@ from skcopula.cluster.mixture._pooled import (
     take_runs,
 )
 from skcopula.cluster.mixture._pooled_em import PooledEM, conditional
-from skcopula.cluster.mixture._priors import FINAL
-from skcopula.cluster.mixture._rows import UNKNOWN
+from skcopula.cluster.mixture._rows import HEAVY_OVERLAP, UNKNOWN, relative_entropy
 from skcopula.cluster.mixture._shapes import whole_column_shapes
 from skcopula.cluster.mixture._split_merge import split_and_merge
 
@@ -31,9 +30,8 @@ _MEDIUM_RUNS, _LONG_RUNS = 5, 3
 # Their lengths, in cycles.
 _SHORT, _MEDIUM, _LONG = 2, 3, 25
 _MOST_MOVES = 4
-# Among groupings that all overlap by more than this share of the most entropy, a little
-# less overlap is no evidence.
-_HEAVY_OVERLAP, _OVERLAP = 0.35, 0.2
+# Above this relative entropy, a skew may stand in for a wrong boundary.
+_OVERLAP = 0.2
 _FEWEST_ROWS = 2.0
 # In nats a row. Overlapping clusters have many optima that differ by less.
 _CLEAR_LEAD = 0.05
@@ -49,35 +47,56 @@ class Search:
     n_jobs: int | None
 
     def overlap(self, state: PooledState) -> Floats:
-        """Return the entropy of each run's assignment, over that of its weights.
-
-        Unlike the entropy itself, this does not fall if almost all rows are put together.
-        """
-        rows, shares = self.em.rows, conditional(state.responsibilities)
-        entropy = special.entr(shares).sum(axis=1) @ rows.weights / rows.total
-        most = special.entr(shares @ rows.weights / rows.total).sum(axis=1)
-        return np.minimum(entropy / (most + 1e-300), _HEAVY_OVERLAP)
+        """Return each run's relative entropy, up to the limit at which it tells nothing."""
+        shares = conditional(state.responsibilities)
+        return np.minimum(relative_entropy(shares, self.em.rows.weights), HEAVY_OVERLAP)
 
     def criterion(self, state: PooledState) -> Floats:
         """Return the objective less a charge for overlap, as in ICL."""
         value = state.objective - self.overlap(state) * np.log(self.n_components)
         return value - 1e6 * (state.moments.sizes.min(axis=1) < _FEWEST_ROWS)
 
-    def best(self, state: PooledState, n_runs: int) -> PooledState:
-        """Return the best runs in order, without those that group the rows alike."""
-        labels, count = state.responsibilities.argmax(axis=1), self.n_components
+    def _distinct(self, groups: Floats, order: Iterable[int], n_runs: int) -> list[int]:
+        """Return the first runs in an order, without those that group the rows alike."""
+        count = self.n_components
+        labels = np.where(groups.any(axis=1), groups.argmax(axis=1), count)
         kept: list[int] = []
-
-        def agree(first: int, second: int) -> bool:
-            table = np.bincount(labels[first] * count + labels[second], None, count**2)
-            table = table.reshape(count, count)
-            agreeing = min(table.max(axis=0).sum(), table.max(axis=1).sum())
-            return bool(agreeing >= 0.98 * labels.shape[1])
-
-        for run in np.argsort(-self.criterion(state), kind="stable").tolist():
-            if len(kept) < n_runs and not any(agree(run, other) for other in kept):
+        for run in order:
+            # One table of labels against labels for each run that was kept.
+            cells = np.arange(len(kept))[:, None] * (count + 1) + labels[kept]
+            cells = (cells * (count + 1) + labels[run]).ravel()
+            tables = np.bincount(cells, None, len(kept) * (count + 1) ** 2)
+            tables = tables.reshape(-1, count + 1, count + 1)[:, :count, :count]
+            agreeing = np.minimum(*(tables.max(axis=k).sum(axis=1) for k in (1, 2)))
+            if not (agreeing >= 0.98 * labels.shape[1]).any():
                 kept.append(run)
-        return take_runs(state, kept)
+            if len(kept) == n_runs:
+                break
+        return kept
+
+    def best(self, state: PooledState, n_runs: int) -> PooledState:
+        """Return the best distinct runs, in order."""
+        order = np.argsort(-self.criterion(state), kind="stable").tolist()
+        return take_runs(state, self._distinct(state.responsibilities, order, n_runs))
+
+    def _new(self, groups: Floats, optima: PooledState) -> list[int]:
+        """Return the positions of the distinct groups that are not among some optima."""
+        known = len(optima.objective)
+        both = np.concatenate([optima.responsibilities, groups])
+        kept = self._distinct(both, range(len(both)), len(both))
+        return [run - known for run in kept if run >= known]
+
+    def _challengers(
+        self, groups: Floats, state: PooledState, n_runs: int
+    ) -> PooledState:
+        """Return the optima from the best of some groups; ``state`` if those lead to it."""
+        if not (new := self._new(groups, state)):
+            return state
+        tried = self.best(
+            self.short_runs(groups[new], state.transform.shapes[:1]), n_runs
+        )
+        new = self._new(tried.responsibilities, state)
+        return self.converged(take_runs(tried, new)) if new else state
 
     def _batches(self, n_runs: int) -> list[slice]:
         rows = self.em.rows
@@ -89,6 +108,7 @@ class Search:
 
     def short_runs(self, groups: Floats, shapes: Floats) -> PooledState:
         """Run a few iterations from each set of groups, under the same shapes."""
+        groups = groups[self._distinct(groups, range(len(groups)), len(groups))]
         shapes = shapes.repeat(len(groups), axis=0)
         tasks = [
             partial(self._tried, groups[runs], shapes[runs])
@@ -114,7 +134,9 @@ class Search:
             self.criterion(challenger)[0] > self.criterion(incumbent)[0] + _CLEAR_LEAD
         )
 
-    def partitions(self, method: str, shapes: Floats, n_runs: int) -> Floats:
+    def partitions(
+        self, method: str, shapes: Floats, n_runs: int, with_densest: bool = False
+    ) -> Floats:
         """Return the groups of the first partitions: (S, K, n_rows)."""
         rows, count, rng = self.em.rows, self.n_components, self.rng
         seen = starts.views(rows, Transform.of(rows, shapes).values[0], rows.weights)
@@ -129,6 +151,8 @@ class Search:
             labels.append(
                 starts.by_dependence(seen[0], seen[-1], rows.weights, count, rng)
             )
+        if with_densest:
+            labels.append(starts.with_densest(seen[0], rows.weights, count, rng))
         if method == "auto" and rows.known.max() != UNKNOWN:
             labels.append(rows.known[None])
         return starts.to_responsibilities(np.vstack(labels), rows, count)
@@ -139,9 +163,8 @@ class Search:
         Otherwise the seed would choose among optima that the data cannot tell apart.
         """
         state = replace(self, rng=np.random.default_rng(0)).optima(n_runs, more)
-        shapes = state.transform.shapes[:1]
-        tried = self.short_runs(self.partitions("auto", shapes, 1), shapes)
-        challenger = self.converged(self.best(tried, 1))
+        groups = self.partitions("auto", state.transform.shapes[:1], 1, True)
+        challenger = self._challengers(groups, state, 1)
         if not self.leads(challenger, state):
             return state
         return self.improved(join_runs([challenger, state]), max(n_runs, _LONG_RUNS))
@@ -164,8 +187,7 @@ class Search:
     def moved(self, state: PooledState) -> PooledState:
         """Return the optima that split and merge reach from the first run."""
         groups = split_and_merge(self.em, state, self.n_components, self.rng)
-        moves = self.short_runs(groups, state.transform.shapes[:1])
-        return self.converged(self.best(moves, _LONG_RUNS - 1))
+        return self._challengers(groups, state, _LONG_RUNS - 1)
 
     def improved(self, state: PooledState, n_runs: int) -> PooledState:
         """Split and merge the best run, for as long as that gains a nat."""
@@ -209,28 +231,3 @@ class Search:
         if plain.objective[0] < state.objective[0] - price:
             return state
         return join_runs([plain, take_runs(state, slice(1, None))])
-
-    def tight_clump(self, state: PooledState) -> PooledState | None:
-        """Return a fit with a tight clump, if that beats a first run without clear groups.
-
-        The penalties of the search allow no component that narrow, so they are weakened.
-        """
-        rows, em = self.em.rows, replace(self.em, settings=FINAL)
-        if self.overlap(state)[0] < _HEAVY_OVERLAP or rows.known.max() != UNKNOWN:
-            return None
-        view = starts.views(rows, rows.y, rows.weights)[0]
-        labels = starts.with_densest(view, rows.weights, self.n_components, self.rng)
-        groups = starts.to_responsibilities(labels, rows, self.n_components)
-        clump = em.advance(
-            em.start(groups, 0 * state.transform.shapes[:1]), _LONG, False
-        )
-        rival = take_runs(state, [0])
-        rival = em.update(rival.moments, rival.transform)
-        lead = (clump.objective - rival.objective)[0] * rows.total
-        is_tight = clump.moments.sizes.min() > starts.NEIGHBOURS / 2
-        is_clearer = self.overlap(clump)[0] < _HEAVY_OVERLAP or lead > 0.02 * rows.total
-        return (
-            clump
-            if is_tight and is_clearer and lead > 3 * bic_penalty(rows.weights)
-            else None
-        )

@@ -6,7 +6,8 @@ import numpy as np
 
 from skcopula._utils.typing import Floats, Mask
 from skcopula.cluster.mixture._encoding import Encoded
-from skcopula.cluster.mixture._pooled import PooledState, Residuals
+from skcopula.cluster.mixture._pooled import PooledState
+from skcopula.cluster.mixture._residuals import Residuals
 from skcopula.margins._johnson_fit import newton_step, shape_penalty, with_shape_prior
 from skcopula.margins._johnson_transform import (
     johnson_su_derivatives,
