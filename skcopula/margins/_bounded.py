@@ -22,9 +22,10 @@ class BoundedMargin(Margin):
     """A margin whose tail beyond the last value of its column is a power that ends.
 
     Between the bound b and the edge e, the tail probability is that of the source at e,
-    times ((x − b)/(e − b))ᵃ, where a makes the density continuous. If e is b itself, the
-    whole tail is rounded to it. Unlike truncation, this leaves the likelihood of the
-    column as it is. Values outside get a log-density that is finite, but very low.
+    times ((x − b)/(e − b))ᵃ, where a makes the density continuous. Below 1 that would
+    put a pole at b, so the tail is then uniform. If e is b itself, the whole tail is rounded
+    to it. Unlike truncation, this leaves the likelihood of the column as it is. Values
+    outside get a log-density that is finite, but very low.
     """
 
     source: Margin
@@ -45,9 +46,10 @@ class BoundedMargin(Margin):
         """The log-probability beyond the edge, the log-density there, and the power."""
         z, log_density = self.source._evaluate(np.array([self.edge]))
         log_mass = float(special.log_ndtr(self._sign * z[0]))
-        power = abs(self.edge - self.bound) * np.exp(
-            min(log_density[0] - log_mass, 100.0)
-        )
+        width = abs(self.edge - self.bound)
+        power = width * np.exp(min(log_density[0] - log_mass, 100.0))
+        if width and power < 1:
+            return log_mass, log_mass - float(np.log(width)), 1.0
         return log_mass, float(log_density[0]), float(power)
 
     def _evaluate(self, x: Floats) -> tuple[Floats, Floats]:

@@ -43,6 +43,13 @@ def test_bounds_change_nothing_between_the_edges():
     assert -np.inf < margin.logpdf(-0.1) < -40
 
 
+def test_a_tail_squeezed_against_its_bound_has_no_pole():
+    (margin,) = keep_within([NORMAL], (0.0, np.inf), (1 / 64, 3.0))
+    mass = stats.norm(0.4, 0.5).cdf(1 / 64)
+    assert_allclose(margin.pdf([1e-300, 1e-9, 0.01]), 64 * mass)
+    assert_allclose(margin.ppf(mass / 2), 1 / 128)
+
+
 def test_a_tail_beyond_a_bound_that_was_seen_is_rounded_to_it():
     (margin,) = keep_within([NORMAL], (0.0, np.inf), (0.0, 3.0))
     assert margin.ppf(0.1) == 0
