@@ -18,12 +18,12 @@ claims, limits = truth.sample(3000, random_state=0), [60_000, np.inf]
 recorded, capped = claims.clip(max=limits), claims > limits
 
 fits = {"at face value": None, "as censored": capped}
-models = {"true": truth} | {
+models = {
     name: JointDistribution(GumbelCopula(), ["lomax", "lognorm"]).fit(
         recorded, censoring=censoring
     )
     for name, censoring in fits.items()
-}
+} | {"true": truth}
 
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 left.loglog(*recorded.T, ".", markersize=3, color="grey")
@@ -32,7 +32,7 @@ amounts = np.geomspace(5_000, 300_000, 50)
 for name, model in models.items():
     print(f"P(loss > 200,000), {name}: {model.sf([[200_000, 0]])[0]:.2%}")
     chances = model.sf(np.column_stack([amounts, np.zeros(50)]))
-    right.loglog(amounts, chances, "--" if model is truth else "-", label=name)
+    right.loglog(amounts, chances, "k--" if model is truth else "-", label=name)
 right.axvline(limits[0], color="grey", linewidth=1, label="policy limit")
 right.set(xlabel="loss", ylabel="probability of a larger loss")
 right.legend()

@@ -22,5 +22,5 @@ for ax, copula in zip(axes, [GaussianCopula().fit(X), best], strict=True):
     verdict = f"{type(copula).__name__}: p = {test.pvalue:.3f}"
     print(verdict)
     plot.FitDisplay.from_estimator(copula, X, kind="tail", ax=ax)
-    ax.set_title(verdict)
+    ax.set(title=verdict, ylabel="tail concentration")
 plt.show()

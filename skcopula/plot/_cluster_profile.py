@@ -26,7 +26,7 @@ class ClusterProfileDisplay(Display):
     ----------
     quartiles : dict
         For each number, an array of shape (n_clusters, 3).
-    commonest : dict
+    modes : dict
         For each category, the commonest label in each cluster, and its share.
     importances : dict
         The ``feature_importances_`` of the columns that are shown, in falling order.
@@ -37,11 +37,11 @@ class ClusterProfileDisplay(Display):
     def __init__(
         self,
         quartiles: dict[str, Floats],
-        commonest: dict[str, tuple[list[Any], Floats]],
+        modes: dict[str, tuple[list[Any], Floats]],
         importances: dict[str, float],
         sizes: Floats,
     ) -> None:
-        self.quartiles, self.commonest = quartiles, commonest
+        self.quartiles, self.modes = quartiles, modes
         self.importances, self.sizes = importances, sizes
         n_rows = -(-len(importances) // _PANELS_ACROSS)
         self._size = (9.0, n_rows * (0.9 + 0.28 * len(sizes)))
@@ -72,14 +72,14 @@ class ClusterProfileDisplay(Display):
         )
         names = labels_of(schema.labels, schema.n_columns)
         order = np.argsort(-description.importances, kind="stable")
-        quartiles, commonest, importances = {}, {}, {}
+        quartiles, modes, importances = {}, {}, {}
         for j in order[: check_integer("n_columns", n_columns, 1)].tolist():
             importances[names[j]] = float(description.importances[j])
             if description.is_category[j]:
-                commonest[names[j]] = description.commonest(schema, j)
+                modes[names[j]] = description.modes(schema, j)
             else:
                 quartiles[names[j]] = description.quartiles[:, j]
-        return cls(quartiles, commonest, importances, description.sizes).plot(ax)
+        return cls(quartiles, modes, importances, description.sizes).plot(ax)
 
     def _draw(self, ax: Any) -> None:
         across = min(_PANELS_ACROSS, len(self.importances))
@@ -97,7 +97,7 @@ class ClusterProfileDisplay(Display):
                     median, places, c=colours, edgecolors="white", s=60, zorder=3
                 )
             else:
-                labels, shares = self.commonest[name]
+                labels, shares = self.modes[name]
                 panel.barh(places, shares, color=colours, alpha=0.4)
                 for place, label in zip(places, labels, strict=True):
                     panel.text(

@@ -14,7 +14,9 @@ from skcopula._utils.typing import Floats, Integers, Mask, Table
 from skcopula.cluster.mixture._estimator import CopulaMixture
 from skcopula.cluster.mixture._profile import information
 from skcopula.cluster.mixture._rows import one_hot
+from skcopula.margins._bounded import BoundedMargin
 from skcopula.margins._discrete import DiscreteMargin
+from skcopula.margins._margin import Margin
 from skcopula.plot._axis import AxisScale
 from skcopula.plot._canvas import (
     COLOURS,
@@ -45,6 +47,16 @@ def _most_telling(mixture: Any, cells: Intervals, labels: Integers) -> tuple[int
     np.fill_diagonal(together, -1.0)
     pair = sorted(divmod(int(together.argmax()), len(usable)), key=lambda k: -alone[k])
     return usable[pair[0]], usable[pair[1]]
+
+
+def _grid(margin: Margin) -> Floats:
+    """Return the values of one axis at which a component's density is computed."""
+    x = margin._from_scores(np.linspace(-3.3, 3.3, 201))
+    # A tail squeezed between the data and their bound would get a contour of its own.
+    while isinstance(margin, BoundedMargin):
+        x = (np.minimum if margin.is_upper else np.maximum)(x, margin.edge)
+        margin = margin.source
+    return x
 
 
 class ClusterDisplay(Display):
@@ -117,7 +129,7 @@ class ClusterDisplay(Display):
             free = Intervals.free(2**12, cells.shape[1])
             draws = component._table().draw(free, np.random.default_rng(0), True)
             levels = np.quantile(pair.joint_density(draws[:, pair.columns]), [0.1, 0.5])
-            x, y = (m._from_scores(np.linspace(-3.3, 3.3, 201)) for m in pair.margins)
+            x, y = map(_grid, pair.margins)
             contours.append(
                 (x, y, pair.joint_density(mesh(x, y)).reshape(len(y), -1), levels)
             )

@@ -208,6 +208,15 @@ def test_clusters_and_their_selection():
     ]
 
 
+def test_a_bound_near_the_data_gets_no_contour():
+    X = np.random.default_rng(0).normal(2.5, 1, size=(400, 2))
+    X = np.vstack([X[(X > 0).all(axis=1)], [1e-3, 2.5]])
+    mixture = sk.CopulaMixture(1, random_state=0).fit(X)
+    x, _, density, levels = plot.ClusterDisplay.from_estimator(mixture, X).contours[0]
+    # The 90% contour of a normal law lies 2.15 standard deviations from its mean.
+    assert x[(density >= levels[0]).any(axis=0)].min() == pytest.approx(0.4, abs=0.25)
+
+
 def test_clusters_of_a_mixed_table():
     X = customers()[0].iloc[:, ::-1].copy()
     X.loc[0, ["debt", "income"]] = -999.0, 1.0
@@ -226,7 +235,7 @@ def test_clusters_of_a_mixed_table():
     assert list(display.importances) == list(profile)[2:10:2]
     panel = display.axes_[list(display.importances).index("income")]
     assert_allclose(panel.collections[1].get_offsets()[:, 0], profile["income"])
-    assert display.commonest["home"][0] == profile["home"]
+    assert display.modes["home"][0] == profile["home"]
 
 
 def test_dendrogram():

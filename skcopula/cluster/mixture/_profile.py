@@ -58,7 +58,7 @@ class Description:
             members.sum(axis=1), quartiles, gains / (gains.sum() or 1.0), is_category
         )
 
-    def commonest(self, schema: Schema, j: int) -> tuple[list[Any], Floats]:
+    def modes(self, schema: Schema, j: int) -> tuple[list[Any], Floats]:
         """Return each cluster's commonest category of a column, and its share."""
         shares, codes, _ = self.quartiles[:, j].T
         return decode(codes, schema.categories_of(j) or [0, 1]).tolist(), shares
@@ -196,7 +196,7 @@ def profile(schema: Schema, description: Description) -> Profile:
     for j in np.argsort(-description.importances, kind="stable").tolist():
         low, middle, high = description.quartiles[:, j].T
         if description.is_category[j]:
-            labels, shares = description.commonest(schema, j)
+            labels, shares = description.modes(schema, j)
             add(names[j], labels, True)
             add(f"{names[j]} share", shares.tolist())
         else:
