@@ -12,15 +12,46 @@ import numpy as np
 
 from skcopula._utils.typing import Floats, Mask
 from skcopula.margins._johnson_table import TransformedTable, weighted_moments
-from skcopula.margins._johnson_transform import johnson_su_derivatives
+from skcopula.margins._johnson_transform import (
+    johnson_su_derivatives,
+    johnson_su_transform,
+)
 
 # Each shape s has the log-prior −½·10·log(1 + s²), which stabilises small samples.
 _PRIOR_STRENGTH = 10.0
+_SKEWS = np.array([0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0, 5.0])
 
 
 def shape_penalty(shapes: Floats) -> Floats:
     """Return minus the log-prior, summed over the last two axes."""
     return 0.5 * _PRIOR_STRENGTH * np.log1p(shapes**2).sum(axis=(-2, -1))
+
+
+def best_skew(
+    y: Floats,
+    variances: Floats | float,
+    weights: Floats,
+    predictors: Floats | None = None,
+    price: float = 0.0,
+) -> float:
+    """Return the skew on a grid that makes a column, or its residuals, most nearly normal.
+
+    ``variances`` are those of its cells' rounding. A skew must gain ``price`` nats.
+    """
+    grid = np.zeros((2 * len(_SKEWS) + 1, 2, 1))
+    grid[1:, 0, 0] = np.r_[_SKEWS, -_SKEWS]
+    values, log_slopes = johnson_su_transform(y, grid.swapaxes(0, 1))
+    shares = weights / max(weights.sum(), 1e-300)
+    if predictors is None:
+        values -= (values @ shares)[:, None]
+    else:
+        weighted = predictors.T * shares
+        gram = weighted @ predictors + 1e-9 * np.eye(len(weighted))
+        values -= np.linalg.solve(gram, weighted @ values.T).T @ predictors.T
+    spread = (values**2 + variances * np.exp(2 * log_slopes)) @ shares + 1e-300
+    loglik = log_slopes @ weights - weights.sum() / 2 * np.log(spread)
+    loglik[1:] -= price
+    return float(grid[(loglik - shape_penalty(grid)).argmax(), 0, 0])
 
 
 def with_shape_prior(
@@ -61,17 +92,22 @@ def prune_shapes(
     This is backward elimination, on the quadratic approximation of the likelihood.
     """
     kept, flat = shapes.ravel() != 0, shapes.flatten()
-    while kept.any():
-        index = np.flatnonzero(kept)
-        covariance = np.linalg.inv(information[np.ix_(index, index)])
+    index = np.flatnonzero(kept)
+    covariance = np.linalg.inv(information[np.ix_(index, index)])
+    while len(index):
         losses = 0.5 * flat[index] ** 2 / np.diag(covariance)
         weakest = losses.argmin()
         if losses[weakest] >= penalty:
             break
-        flat[index] -= (
-            covariance[weakest] * flat[index[weakest]] / covariance[weakest, weakest]
-        )
+        slopes = covariance[weakest] / covariance[weakest, weakest]
+        flat[index] -= slopes * flat[index[weakest]]
         kept[index[weakest]] = False
+        # The covariance of the others, given that this one is zero.
+        stays = kept[index]
+        covariance = (covariance - np.outer(slopes, covariance[weakest]))[stays][
+            :, stays
+        ]
+        index = index[stays]
     free = kept.reshape(2, -1)
     pruned = flat.reshape(2, -1) * free
     pruned[1] = np.maximum(pruned[1], 0.0)

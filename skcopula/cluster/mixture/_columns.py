@@ -52,7 +52,7 @@ _SCORES = Column("a normal score", -40.0, 40.0, 1e-3, np.empty(0))
 class ColumnModel:
     """What is known of a column before it is clustered."""
 
-    # One of the column types, or "constant" for a column that is left out.
+    # One of the column types, "constant" for a column that is left out, or "factor".
     kind: str
     description: Column
     # None for a continuous column, which needs none.

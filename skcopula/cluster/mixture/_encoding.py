@@ -18,6 +18,7 @@ from skcopula._numerics.hidden_normal import HiddenCells
 from skcopula._numerics.intervals import Intervals
 from skcopula._utils.typing import Floats, Integers, Mask
 from skcopula.cluster.mixture._columns import ColumnModel, as_points
+from skcopula.cluster.mixture._factors import Factors
 from skcopula.cluster.mixture._rows import Rows
 
 
@@ -38,20 +39,29 @@ class Encoding:
     columns: Sequence[ColumnModel]
     latent: list[int]
     categorical: list[int]
+    # Their scores come last among the columns and the latent ones, in place of their own.
+    factors: Factors | None = None
 
     @classmethod
-    def of(cls, columns: Sequence[ColumnModel], fewest_joined: float) -> Encoding:
+    def of(
+        cls,
+        columns: Sequence[ColumnModel],
+        fewest_joined: float,
+        factors: Factors | None = None,
+    ) -> Encoding:
         """Make the ordered columns latent that have at least this many categories."""
         latent: list[int] = []
         categorical: list[int] = []
+        replaced = set(factors.positions if factors else [])
+        columns = [*columns, *(factors.score_columns() if factors else [])]
         for j, column in enumerate(columns):
-            if column.kind == "constant":
+            if column.kind == "constant" or j in replaced:
                 continue
             is_latent = column.cuts is None or (
                 column.kind != "nominal" and len(column.cuts) + 1 >= fewest_joined
             )
             (latent if is_latent else categorical).append(j)
-        return cls(columns, latent, categorical)
+        return cls(columns, latent, categorical, factors)
 
     @cached_property
     def is_joined(self) -> Mask:
@@ -61,7 +71,8 @@ class Encoding:
     @cached_property
     def has_shapes(self) -> Mask:
         """Which latent columns get a transform of their own."""
-        is_fixed = [self.columns[j].is_discrete for j in self.latent]
+        own = (self.columns[j] for j in self.latent)
+        is_fixed = [column.is_discrete or column.kind == "factor" for column in own]
         return ~(np.array(is_fixed, bool) | self.is_joined)
 
     @cached_property
@@ -87,12 +98,14 @@ class Encoding:
     def encode(self, rows: Rows) -> Encoded:
         """Express rows in these terms."""
         n_rows, cells = len(rows), rows.cells
-        is_exact = cells.is_exact and not any(
-            self.columns[j].baseline for j in self.latent
-        )
+        plain = [j for j in self.latent if self.columns[j].kind != "factor"]
+        is_exact = cells.is_exact and not any(self.columns[j].baseline for j in plain)
         lower, log_constant = np.empty((len(self.latent), n_rows)), np.zeros(n_rows)
         y = Intervals(lower, lower if is_exact else np.empty(lower.shape))
-        for k, j in enumerate(self.latent):
+        if self.factors:
+            own, log_constant = self.factors.scores(self.columns, cells)
+            y.lower[len(plain) :], y.upper[len(plain) :] = own.lower, own.upper
+        for k, j in enumerate(plain):
             own, log_jacobian = self.columns[j].standardise(cells[:, j])
             y.lower[k], y.upper[k] = own.lower, own.upper
             log_constant += log_jacobian

@@ -15,6 +15,7 @@ from skcopula.cluster.mixture._all_rows import finish_on
 from skcopula.cluster.mixture._candidates import Candidates
 from skcopula.cluster.mixture._columns import ColumnModel
 from skcopula.cluster.mixture._components import FreeComponent
+from skcopula.cluster.mixture._factors import Factors
 from skcopula.cluster.mixture._free_em import FreeEM, FreeState
 from skcopula.cluster.mixture._model import Component, Fit
 from skcopula.cluster.mixture._options import MixtureOptions
@@ -66,8 +67,26 @@ class Fitting:
     compares_counts: bool = False
 
     @cached_property
+    def _searching(self) -> PooledFitting:
+        """The pooled model in which starts are sought, which has low rank in a wide table."""
+        rows, factors = self.samples.medium, None
+        # The factors ignore labels, and so may miss what sets given groups apart.
+        if isinstance(self.init, str) and rows.known.max() == UNKNOWN:
+            factors = Factors.of(self.columns, rows)
+        return PooledFitting(
+            self.samples, self.columns, self.n_jobs, self.options, factors
+        )
+
+    @cached_property
     def _pooled(self) -> PooledFitting:
+        factors = self._searching.factors
+        if factors is None or factors.is_enough:
+            return self._searching
         return PooledFitting(self.samples, self.columns, self.n_jobs, self.options)
+
+    @property
+    def _selects_families(self) -> bool:
+        return self.options.selects_families and self._pooled.factors is None
 
     def _free_em(self, rows: Rows, has_background: bool) -> FreeEM:
         rows = rows if has_background else replace(rows, log_background=None)
@@ -102,7 +121,7 @@ class Fitting:
 
     def views(self, weights: Floats) -> tuple[Floats, Floats]:
         """Return the medium sample as standardised numbers, without its skew and with it."""
-        rows = self._pooled.steps(self.samples.medium).rows
+        rows = self._searching.steps(self.samples.medium).rows
         transformed = Transform.of(rows, whole_column_shapes(rows)).values[0]
         return views(rows, transformed, weights)[0], views(rows, rows.y, weights)[0]
 
@@ -118,10 +137,12 @@ class Fitting:
         if candidates.is_automatic or (
             self.init == "auto" and not candidates.are_given
         ):
-            return self._pooled.searched(n_components, self.init, self.n_init, rng)
+            starts = self._searching.searched(n_components, self.init, self.n_init, rng)
+            is_same = self._searching is self._pooled
+            return starts if is_same else [start.groups for start in starts]
         # With every margin given, the clusters can differ only in their dependence.
         method = "dependence" if self.init == "auto" else self.init
-        search = self._pooled.search(n_components, rng, rows)
+        search = self._searching.search(n_components, rng, rows)
         shapes = whole_column_shapes(search.em.rows) * (method == "dependence")
         return list(search.partitions(method, shapes, self.n_init))
 
@@ -183,7 +204,7 @@ class Fitting:
         weights, dim = em.rows.weights, len(em.ordered)
         is_complete, sizes = em.cells.exact_cells.all(axis=1), groups @ weights
         if (
-            not (dim and self.options.selects_families)
+            not (dim and self._selects_families)
             or any(self.columns[j].baseline for j in em.ordered)
             or weights @ is_complete < MOSTLY_COMPLETE * weights.sum()
             or sizes.max() < 150 + 10 * dim
@@ -240,7 +261,7 @@ class Fitting:
         if not (
             self.shared_margins == "auto"
             and self.candidates.is_automatic
-            and self.options.selects_families
+            and self._selects_families
             and isinstance(self.init, str)
             and self.init == "auto"
             and rows.known.min() == UNKNOWN
@@ -267,9 +288,14 @@ class Fitting:
     def _on_all_rows(self, state: Start | FreeState, fit: Fit) -> Fit:
         rows, structure = self.samples.whole, fit.structure
         rows = rows if fit.background_weight else replace(rows, log_background=None)
-        if self.samples.medium is not self.samples.whole:
-            if isinstance(state, Start):
-                return finish_on(rows, state, self.max_iter, self.tol, self.n_jobs)
+        is_partial = self.samples.medium is not self.samples.whole
+        if isinstance(state, Start):
+            if is_partial:
+                fit = finish_on(rows, state, self.max_iter, self.tol, self.n_jobs)
+            if self._pooled.factors and not rows.cells.is_exact:
+                # Factor scores only approximate the likelihood of a row with gaps.
+                fit = fit.rescored(rows, [c.background for c in self.columns])
+        elif is_partial:
             em = self._free_em(rows, True)
             fit = em.result(em.run(em.expect(state), self.max_iter, self.tol))
         return _unfrozen(fit) if structure == "shared" else fit

@@ -13,8 +13,8 @@ from skcopula._numerics.criteria import information_criterion
 from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.logspace import log_or_minus_inf, logsumexp
 from skcopula._utils.typing import Floats, Integers
-from skcopula.cluster.mixture._outliers import Contamination, background_loglik
-from skcopula.cluster.mixture._rows import entropy, normalise
+from skcopula.cluster.mixture._outliers import Contamination, Fences, background_loglik
+from skcopula.cluster.mixture._rows import Rows, entropy, normalise
 from skcopula.families.elliptical._gaussian import GaussianLaw, RoughGaussianLaw
 from skcopula.joint._model import JointModel
 from skcopula.joint._table import TableModel
@@ -77,6 +77,29 @@ class Fit:
             return self.criterion("bic", weights) + 2 * entropy(self.posterior, weights)
         total = weights.sum() * self.logliks[-1]
         return information_criterion(name, total, self.n_parameters, weights.sum())
+
+    def rescored(self, rows: Rows, background: Sequence[Margin]) -> Fit:
+        """Assign the rows as ``predict`` does, and move the traces to end at their score."""
+        model = MixtureModel(
+            self.weights,
+            [component.table for component in self.components],
+            Contamination(
+                Fences.none(len(background)), self.background_weight, background
+            ),
+        )
+        log_joint, loglik, stray = model.assess(rows.cells)
+        shift = float(np.average(loglik, weights=rows.weights)) - self.logliks[-1]
+        return replace(
+            self.shifted(shift), posterior=normalise(log_joint)[0], stray=stray
+        )
+
+    def shifted(self, added: float) -> Fit:
+        """Return the same fit, with a constant added to both traces."""
+        return replace(
+            self,
+            logliks=[value + added for value in self.logliks],
+            objectives=[value + added for value in self.objectives],
+        )
 
     def reordered(self, order: Integers) -> Fit:
         """Return the same fit with its components in another order."""

@@ -206,35 +206,36 @@ class PooledEM:
     def components(self, state: PooledState) -> list[Component]:
         """Return the components of one run, with their effective numbers of parameters."""
         encoding, parameters = self.rows.encoding, take_runs(state.parameters, 0)
-        columns, prior, shapes = (
-            encoding.columns,
+        prior, sizes, factors = (
             parameters.prior,
-            state.transform.shapes[0],
+            state.moments.sizes[0],
+            encoding.factors,
         )
-        sizes, dim = state.moments.sizes[0], len(encoding.latent)
         shrinkage = prior.covariance_rows / (prior.covariance_rows + sizes)
         count = self._count_parameters(state) / len(sizes)
+        columns = [column for column in encoding.columns if column.kind != "factor"]
+        latent = [j for j in encoding.latent if j < len(columns)]
+        latent += factors.positions if factors else []
 
         components = []
         for k, covariance in enumerate(parameters.covariances):
+            shapes, mean = state.transform.shapes[0], parameters.means[k]
+            if factors:
+                shapes, mean, covariance = factors.expand(shapes, mean, covariance)
             margins = [column.background for column in columns]
-            moments = zip(
-                parameters.means[k], np.sqrt(np.diag(covariance)), strict=True
-            )
-            for j, own, (mean, sd) in zip(
-                encoding.latent, shapes.T, moments, strict=True
-            ):
+            sds = np.sqrt(np.diag(covariance))
+            for j, own, centre, sd in zip(latent, shapes.T, mean, sds, strict=True):
                 margins[j] = columns[j].latent_margin(
-                    own.copy(), float(mean), float(sd)
+                    own.copy(), float(centre), float(sd)
                 )
             for position, j in enumerate(encoding.categorical):
                 logs = parameters.log_probabilities[k, encoding.owners == position]
                 margins[j] = columns[j].categorical_margin(np.exp(logs))
             ordered = [j for j, margin in enumerate(margins) if margin._in_copula]
-            places = np.searchsorted(ordered, encoding.latent)
+            places = np.searchsorted(ordered, latent)
             corr = np.eye(len(ordered))
             corr[np.ix_(places, places)] = normalise_products(covariance)
-            copula = _copula(corr, float(shrinkage[k]), dim, sizes[k])
+            copula = _copula(corr, float(shrinkage[k]), len(encoding.latent), sizes[k])
             components.append(Component.of(margins, copula, count))
         return components
 

@@ -12,6 +12,7 @@ from skcopula._utils.progress import silence
 from skcopula._utils.typing import Floats
 from skcopula.cluster.mixture._columns import ColumnModel
 from skcopula.cluster.mixture._encoding import Encoding
+from skcopula.cluster.mixture._factors import Factors
 from skcopula.cluster.mixture._model import Fit
 from skcopula.cluster.mixture._options import MixtureOptions
 from skcopula.cluster.mixture._pooled import PooledState, take_runs
@@ -79,6 +80,7 @@ class PooledFitting:
     columns: Sequence[ColumnModel]
     n_jobs: int | None
     options: MixtureOptions
+    factors: Factors | None = None
     _steps: dict[tuple[Rows, float], PooledEM] = field(default_factory=dict)
     # The last optimum with and without joined columns, from which the next count grows.
     _last: dict[bool, PooledState] = field(default_factory=dict)
@@ -86,7 +88,9 @@ class PooledFitting:
     def steps(self, rows: Rows, fewest_joined: float = np.inf) -> PooledEM:
         """Return the steps of the search among some rows, which are encoded only once."""
         if (key := (rows, fewest_joined)) not in self._steps:
-            encoded = Encoding.of(self.columns, fewest_joined).encode(rows)
+            encoded = Encoding.of(self.columns, fewest_joined, self.factors).encode(
+                rows
+            )
             self._steps[key] = PooledEM(encoded, SEARCH)
         return self._steps[key]
 

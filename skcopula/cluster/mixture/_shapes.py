@@ -8,29 +8,20 @@ from skcopula._utils.typing import Floats, Mask
 from skcopula.cluster.mixture._encoding import Encoded
 from skcopula.cluster.mixture._pooled import PooledState
 from skcopula.cluster.mixture._residuals import Residuals
-from skcopula.margins._johnson_fit import newton_step, shape_penalty, with_shape_prior
+from skcopula.margins._johnson_fit import best_skew, newton_step, with_shape_prior
 from skcopula.margins._johnson_transform import (
     johnson_su_derivatives,
     johnson_su_transform,
 )
 
-_SKEWS = np.array([0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0, 5.0])
-
 
 def whole_column_shapes(rows: Encoded) -> Floats:
     """Return the skews that make each whole column most nearly normal: (1, 2, d)."""
-    grid = np.zeros((2 * len(_SKEWS) + 1, 2))
-    grid[1:, 0] = np.r_[_SKEWS, -_SKEWS]
     shapes = np.zeros((1, 2, len(rows.y)))
     variances = np.broadcast_to(rows.variances, rows.y.shape)
     for j in np.flatnonzero(rows.encoding.has_shapes).tolist():
         weights = rows.weights * (1 if rows.is_point is None else rows.is_point[j])
-        values, log_slopes = johnson_su_transform(rows.y[j], grid.T[..., None])
-        shares = weights / max(weights.sum(), 1e-300)
-        squares = (values - (values @ shares)[:, None]) ** 2
-        spread = (squares + variances[j] * np.exp(2 * log_slopes)) @ shares + 1e-300
-        loglik = log_slopes @ weights - weights.sum() / 2 * np.log(spread)
-        shapes[0, :, j] = grid[(loglik - shape_penalty(grid[..., None])).argmax()]
+        shapes[0, 0, j] = best_skew(rows.y[j], variances[j], weights)
     return shapes
 
 

@@ -114,12 +114,8 @@ class TrainingTable:
     def with_wrong_cells(self, fit: Fit) -> Fit:
         """Count the wrong cells in the traces, and their rows as outliers."""
         added = float(np.average(self.wrong_loglik, weights=self.rows.weights))
-        return replace(
-            fit,
-            stray=np.where(self.wrong_loglik != 0, 1.0, fit.stray),
-            logliks=[value + added for value in fit.logliks],
-            objectives=[value + added for value in fit.objectives],
-        )
+        stray = np.where(self.wrong_loglik != 0, 1.0, fit.stray)
+        return replace(fit.shifted(added), stray=stray)
 
     def contamination(self, fit: Fit) -> Contamination:
         """Return what the fit has set aside."""
