@@ -40,6 +40,19 @@ def gaussian_clusters(
     return X, labels
 
 
+def factor_clusters(
+    dim: int, seed: int = 0, n: int = 2000, n_clusters: int = 5
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw noisy columns that load on five factors, in which the clusters overlap."""
+    rng = np.random.default_rng(seed)
+    labels, z = rng.integers(n_clusters, size=n), rng.normal(size=(n, 5))
+    for label in range(n_clusters):
+        mixing = np.eye(5) + 0.3 * rng.normal(size=(5, 5))
+        z[labels == label] = z[labels == label] @ mixing + 1.3 * rng.normal(size=5)
+    X = z @ rng.normal(size=(5, dim)) / np.sqrt(5)
+    return X + rng.uniform(0.5, 2, dim) * rng.normal(size=X.shape), labels
+
+
 def timed(
     work: Callable[..., Any], *args: Any, clock: Callable[[], float] = time.perf_counter
 ) -> tuple[Any, float]:

@@ -1,5 +1,6 @@
 """The mixture on categories, counts, heaps, and missing and censored cells."""
 
+import warnings
 from itertools import product
 
 import numpy as np
@@ -318,3 +319,24 @@ def test_rows_leave_the_groups_that_init_gave_them():
     given = np.where(np.arange(len(y)) % 5, y, 1 - y)
     fitted = CopulaMixture(2, init=given).fit(X)
     assert (fitted.labels_ == y)[given != y].mean() > 0.7
+
+
+@pytest.mark.parametrize("columns", [slice(None), slice(2), slice(2, None)])
+def test_all_components_at_once_score_as_each_by_itself(columns):
+    table = customers(missing=0)[0].assign(same=1.0).iloc[:, columns]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of the constant column
+        mixture = CopulaMixture(3, random_state=0).fit(table)
+    assert mixture._model()._stacked is not None
+    # Beyond a bound, beyond all training values, and between two of them.
+    odd = {"income": [1e-4, -1.0, 1e30], "visits": [99, 0, 1], "rating": [1, 9, 2]}
+    rows = pd.concat([table[3:], table[:3].assign(**odd)[table.columns]])
+
+    def by_component():
+        return np.array([c.score_samples(rows) for c in mixture.components_]).T
+
+    expected = special.softmax(by_component() + np.log(mixture.weights_), axis=1)
+    assert_allclose(mixture.predict_proba(rows), expected, rtol=1e-9, atol=1e-200)
+    mixture.components_ = mixture.components_[::-1]
+    expected = special.logsumexp(by_component(), axis=1, b=mixture.weights_)
+    assert_allclose(mixture.score_samples(rows), expected, rtol=1e-12)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -27,6 +28,11 @@ from skcopula.cluster.mixture._options import CLUSTERING, MixtureOptions
 from skcopula.cluster.mixture._profile import Description, profile
 from skcopula.cluster.mixture._rows import UNKNOWN, entropy, normalise, one_hot
 from skcopula.cluster.mixture._summary import summarise
+
+# Each mixture's model and what it was made from. A prediction may not change the estimator.
+_MODELS: WeakKeyDictionary[Any, tuple[tuple[Any, ...], MixtureModel]] = (
+    WeakKeyDictionary()
+)
 
 
 class CopulaMixture(
@@ -277,9 +283,19 @@ class CopulaMixture(
         return self.fit(X, y, sample_weight, **options).labels_
 
     def _model(self) -> MixtureModel:
-        check_is_fitted(self, "components_")
-        tables = [component._table() for component in self.components_]
-        return MixtureModel(self.weights_, tables, self._contamination)
+        if not hasattr(self, "components_"):  # the check itself is slow for one row
+            check_is_fitted(self, "components_")
+        parts = (
+            self.weights_,
+            self._contamination,
+            *(c._model for c in self.components_),
+        )
+        known, model = _MODELS.get(self, ((), None))
+        if model is None or list(map(id, parts)) != list(map(id, known)):
+            tables = [component._table() for component in self.components_]
+            model = MixtureModel(self.weights_, tables, self._contamination)
+            _MODELS[self] = parts, model
+        return model
 
     def _by_cluster(self, by_component: Floats) -> Floats:
         """Sum the first axis over the components of each cluster."""

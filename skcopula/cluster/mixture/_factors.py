@@ -33,6 +33,8 @@ _LEAST_NOISE = 0.005
 _ROUNDS = 5
 # A score is missing if its row's missing cells hold more than this share of its variance.
 _MOST_UNKNOWN = 0.3
+# No row adds more to the noise than this many median rows do.
+_MOST_INFLUENCE = 2.0
 _SCORE = Column("a factor", -np.inf, np.inf, 1e-6, np.empty(0))
 
 
@@ -43,6 +45,16 @@ def _standardised(
     parts = [columns[j].standardise(cells[:, j])[0] for j in positions]
     seen = np.array([part.exact_cells for part in parts]).T
     return np.where(seen, np.array([part.lower for part in parts]).T, 0.0), seen
+
+
+def _huber(weights: Floats, residuals: Floats, seen: Mask) -> Floats:
+    """Return Huber's weights, without which each stray row would become a factor."""
+    squares = np.einsum("nj,nj->n", residuals, residuals * seen)
+    squares /= np.maximum(seen.sum(axis=1), 1)
+    order = squares.argsort()
+    median = squares[order[weights[order].cumsum().searchsorted(weights.sum() / 2)]]
+    limit = _MOST_INFLUENCE * max(median, _LEAST_NOISE)
+    return limit / np.maximum(squares, limit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,22 +88,23 @@ class Factors:
         rounding = np.array(
             [(columns[j].description.rounding_sd / columns[j].unit) for j in positions]
         )
-        weights, scores = seen * rows.weights[:, None], np.empty((len(y), 0))
+        weights = rows.weights * _huber(rows.weights, y, seen)
+        scores, price = np.empty((len(y), 0)), bic_penalty(rows.weights)
         # Clusters skew a whole column too, so the skews are chosen again given the scores.
         for _ in range(2):
-            predictors, price = (
-                np.c_[np.ones(len(y)), scores],
-                bic_penalty(rows.weights),
-            )
+            predictors = np.c_[np.ones(len(y)), scores]
             skews = [
-                best_skew(x, sd**2, own, predictors, price)
-                for x, sd, own in zip(y.T, rounding, weights.T, strict=True)
+                best_skew(x, sd**2, weights * own, predictors, price)
+                for x, sd, own in zip(y.T, rounding, seen.T, strict=True)
             ]
             shapes = np.array([skews, np.zeros(len(skews))])
-            factors = cls._analyse(positions, shapes, y, seen, rows.weights, rounding)
+            factors = cls._analyse(positions, shapes, y, seen, weights, rounding)
             filled = factors._complete(factors._in_noise(y, seen)[0], seen)[0]
             scores = filled @ factors.axes
-        return replace(factors, is_enough=factors._wins(filled, seen, rows.weights))
+            # A far cluster has its factor by now, so what is still far off may count less.
+            residuals = filled - scores @ factors.axes.T
+            weights = rows.weights * _huber(rows.weights, residuals, seen) ** 2
+        return replace(factors, is_enough=factors._wins(filled, seen, weights))
 
     @classmethod
     def _analyse(

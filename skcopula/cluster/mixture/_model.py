@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from skcopula._numerics.logspace import log_or_minus_inf, logsumexp
 from skcopula._utils.typing import Floats, Integers
 from skcopula.cluster.mixture._outliers import Contamination, Fences, background_loglik
 from skcopula.cluster.mixture._rows import Rows, entropy, normalise
+from skcopula.cluster.mixture._stacked import StackedComponents
 from skcopula.families.elliptical._gaussian import GaussianLaw, RoughGaussianLaw
 from skcopula.joint._model import JointModel
 from skcopula.joint._table import TableModel
@@ -136,9 +138,21 @@ class MixtureModel:
             for parts in zip(*(table.margins for table in self.tables), strict=True)
         ]
 
+    @cached_property
+    def _stacked(self) -> StackedComponents | None:
+        return StackedComponents.of(self.tables)
+
+    def _logliks(self, cells: Intervals) -> Floats:
+        return np.array([_quick(table).loglik(cells) for table in self.tables])
+
     def log_joint(self, cells: Intervals) -> Floats:
         """Return log(weight × likelihood), of shape (n_components, n_rows)."""
-        logs = np.array([_quick(table).loglik(cells) for table in self.tables])
+        if cells.is_exact and self._stacked:
+            logs, holds = self._stacked.logliks(cells.lower)
+            if not holds.all():
+                logs[:, ~holds] = self._logliks(cells[~holds])
+        else:
+            logs = self._logliks(cells)
         return logs + log_or_minus_inf(self.weights)[:, None]
 
     def log_joint_of_clean(self, cells: Intervals) -> Floats:

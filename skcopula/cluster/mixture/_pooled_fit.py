@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from skcopula.cluster.mixture._search import Search
 from skcopula.cluster.mixture._shapes import whole_column_shapes
 
 _FINALISTS = 3
+# A row costs the cube of its number of joined columns, and more than these take minutes.
+_MOST_JOINED = 40
 # A background whose rows gain fewer nats each is only one more cluster.
 _STRAY_GAIN = 3.0
 
@@ -85,6 +88,13 @@ class PooledFitting:
     # The last optimum with and without joined columns, from which the next count grows.
     _last: dict[bool, PooledState] = field(default_factory=dict)
 
+    @cached_property
+    def _fewest_joined(self) -> float:
+        """The number of categories from which a column may join, where rows can move."""
+        fewest = self.options.fewest_joined_categories
+        is_few = Encoding.of(self.columns, fewest).is_joined.sum() <= _MOST_JOINED
+        return fewest if is_few else np.inf
+
     def steps(self, rows: Rows, fewest_joined: float = np.inf) -> PooledEM:
         """Return the steps of the search among some rows, which are encoded only once."""
         if (key := (rows, fewest_joined)) not in self._steps:
@@ -126,7 +136,7 @@ class PooledFitting:
     ) -> Start:
         """Return the model of groups of the medium sample; ``is_fixed`` if no row can move."""
         rows = self.samples.medium
-        em = self.steps(rows, 2 if is_fixed else self.options.fewest_joined_categories)
+        em = self.steps(rows, 2 if is_fixed else self._fewest_joined)
         n_joined = em.rows.encoding.is_joined.sum() * (len(em.rows.y) > 1)
         if n_joined and is_joined is not False:
             joined = self._from_groups(em, groups)
@@ -194,11 +204,9 @@ class PooledFitting:
         small, medium = self.samples.small, self.samples.medium
         search, fewest = self.search(n_components, rng, small), np.inf
         state = self._optima(search, init, n_runs)
-        linked = replace(
-            search, em=self.steps(small, self.options.fewest_joined_categories)
-        )
+        linked = replace(search, em=self.steps(small, self._fewest_joined))
         if joined := self._joined(linked, init, n_runs, state.responsibilities[0]):
-            state, fewest = joined, self.options.fewest_joined_categories
+            state, fewest = joined, self._fewest_joined
         search = replace(search, em=self.steps(medium, fewest))
         if medium is not small:  # more rows rank the best optima more surely
             state = take_runs(state, slice(max(n_runs, _FINALISTS)))
