@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from scipy import stats
+from sklearn.frozen import FrozenEstimator
 
 import skcopula as sk
 from skcopula._storage.files import checksum
@@ -61,6 +62,10 @@ RECIPES = {
         ).fit(TABLE),
         TABLE,
     ),
+    "held-copula": lambda: (
+        sk.JointDistribution(FrozenEstimator(sk.FrankCopula().fit(TABLE))).fit(TABLE),
+        TABLE,
+    ),
     "mixture-skewed": fitted(mixture(1, copula=sk.GaussianCopula())),
     "given": lambda: (sk.ClaytonCopula(np.float32(2), rotation=90), UNIFORM),
     "uniform": fitted(
@@ -111,6 +116,10 @@ RECIPES = {
         mixture(1, copula=sk.GaussianCopula(), margins="bernstein")
     ),
     "mixture-stream": lambda: (mixture().partial_fit(TABLE).partial_fit(TABLE), TABLE),
+    "mixture-mixed": fitted(
+        mixture(3, n_clusters=2, column_types={"a": "inflated"}),
+        MIXED.assign(typo=TABLE["größe"].mask(TABLE.index == 4, -999), empty=np.nan),
+    ),
     "discriminant": fitted(
         sk.CopulaDiscriminantAnalysis(priors=[0.4, 0.6]), TABLE, CLASSES
     ),
@@ -124,6 +133,10 @@ RECIPES = {
     ),
     "imputer": fitted(
         sk.CopulaImputer(sk.JointDistribution(margins={"c": "norm"})), MIXED
+    ),
+    "imputer-stream": lambda: (
+        sk.CopulaImputer(mixture(), random_state=0).partial_fit(MIXED),
+        MIXED,
     ),
     "synthesizer": fitted(
         sk.CopulaSynthesizer(bounds={"a": (0, None)}, random_state=0), MIXED

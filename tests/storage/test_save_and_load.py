@@ -50,6 +50,12 @@ def unfolded(value):
     return type(value), (value.name if hasattr(value, "ppf") else value)
 
 
+def comparable(drawn):
+    if isinstance(drawn, tuple):
+        return [comparable(part) for part in drawn]
+    return np.asarray(drawn).astype(str) if hasattr(drawn, "columns") else drawn
+
+
 @pytest.mark.parametrize("name", RECIPES)
 def test_a_model_comes_back_whole(name, path):
     model, X = make(name)
@@ -59,12 +65,7 @@ def test_a_model_comes_back_whole(name, path):
     for other in (loaded, pickle.loads(pickle.dumps(model)), joblib.load(path)):
         assert_equal(answers(other, X), answers(model, X))
     if hasattr(model, "sample"):
-        assert_equal(
-            *(
-                np.asarray(d).astype(str) if hasattr(d, "columns") else d
-                for d in (loaded.sample(5, 0), model.sample(5, 0))
-            )
-        )
+        assert_equal(comparable(loaded.sample(5, 0)), comparable(model.sample(5, 0)))
 
 
 def test_long_arrays_keep_every_bit(path):
