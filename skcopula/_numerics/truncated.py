@@ -32,7 +32,9 @@ _LEAST_VARIANCE = 2e-5
 _FAR = 1e30
 _UNIT_NODES, _UNIT_WEIGHTS = special.roots_sh_legendre(24)
 _PAIR_LEVELS = np.linspace(-7.0, 7.0, 57)
-_ANGLE_NODES, _ANGLE_WEIGHTS = special.roots_sh_legendre(20)
+# Weaker correlations need fewer nodes for the same digits (as in Genz, 2004).
+_ANGLE_LIMITS = (0.3, 0.6)
+_ANGLE_RULES = [special.roots_sh_legendre(n) for n in (10, 14, 20)]
 _N_POINTS = 1024
 # As the correction grows between these sizes, importance sampling takes over from it.
 _CORRECTIONS = (0.006, 0.018)
@@ -259,14 +261,18 @@ def _log_rectangle(lower: Floats, upper: Floats, cov: Floats) -> Floats:
     deviations = np.sqrt(np.einsum("nii->ni", cov))
     corr, ends = cov[:, 0, 1] / deviations.prod(axis=1), np.stack([lower, upper])
     ends, logs = ends / deviations, np.empty(len(cov))
-    for rows in row_blocks(len(cov), len(_ANGLE_NODES), 2**15):
-        logs[rows] = _log_rectangle_by_angle(ends[:, rows], corr[rows])
+    strengths = np.searchsorted(_ANGLE_LIMITS, abs(corr))
+    for strength, rule in enumerate(_ANGLE_RULES):
+        own = np.flatnonzero(strengths == strength)
+        for block in row_blocks(len(own), len(rule[0]), 2**15):
+            rows = own[block]
+            logs[rows] = _log_rectangle_by_angle(ends[:, rows], corr[rows], *rule)
     if (is_left := np.isnan(logs)).any():
         logs[is_left] = _log_rectangle_by_side(ends[:, is_left], corr[is_left, None])
     return logs
 
 
-def _log_rectangle_by_angle(ends: Floats, corr: Floats) -> Floats:
+def _log_rectangle_by_angle(ends: Floats, corr: Floats, nodes: Floats, node_weights: Floats) -> Floats:
     """Integrate the derivative by θ = arcsin ρ from independence (Plackett, 1954).
 
     It is a sum of the density at the corners. NaN marks the rows that lose digits.
@@ -278,9 +284,9 @@ def _log_rectangle_by_angle(ends: Floats, corr: Floats) -> Floats:
     # In t = tan(θ/2), the integrand needs no trigonometric function.
     last = corr.clip(-0.92, 0.92)
     last = last / (1 + np.sqrt(1 - last**2))
-    t = _ANGLE_NODES[:, None] * last
+    t = nodes[:, None] * last
     rate = 1 / (1 + t**2)
-    sine, weights = 2 * t * rate, _ANGLE_WEIGHTS[:, None] * rate
+    sine, weights = 2 * t * rate, node_weights[:, None] * rate
     of_squares = -0.5 / (1 - sine**2)
     of_product = -2 * sine * of_squares
     for first, second in np.ndindex(2, 2):

@@ -20,7 +20,12 @@ from skcopula.cluster.mixture._pooled_fit import Start
 from skcopula.cluster.mixture._priors import choose_prior, maximise
 from skcopula.cluster.mixture._rows import Rows
 
-_MOST_PARTS, _FEWEST_ROWS = 16, 5000
+_MOST_PARTS, _FEWEST_ROWS = 40, 5000
+# The smallest component has this many rows for each column in every part.
+_ROWS_PER_COLUMN = 5
+_STEP = 0.85
+# The last few iterations move too little to give a row to a component with this share of it.
+_NEGLIGIBLE = 1e-7
 
 
 def _sum(first: Moments, second: Moments, factors: tuple[float, float]) -> Moments:
@@ -43,24 +48,27 @@ def _after_one_pass(em: PooledEM, state: PooledState) -> PooledState:
     rows, shapes = em.rows, state.transform.shapes
     parameters, moments = state.parameters, state.moments
     effective_size = rows.total**2 / (rows.weights @ rows.weights)
-    n_parts = int(np.clip(effective_size // _FEWEST_ROWS, 1, _MOST_PARTS))
-    mean = moments
+    needed = _ROWS_PER_COLUMN * len(rows.y) / max(parameters.weights.min(), 1e-9)
+    n_parts = int(np.clip(effective_size // max(_FEWEST_ROWS, needed), 1, _MOST_PARTS))
+    moments = _sum(moments, moments, (rows.total / moments.sizes.sum(), 0.0))
+    mean, posterior = moments, np.empty((*moments.sizes.shape, len(rows)))
     for first in range(n_parts):
         # The rows are sorted, so every part is a systematic sample.
         part = rows.take(np.arange(first, len(rows), n_parts))
-        own = expect(
-            part, Transform.of(part, shapes), parameters, None, em.n_jobs
-        ).moments
+        found = expect(part, Transform.of(part, shapes), parameters, None, em.n_jobs)
+        own, posterior[..., first::n_parts] = found.moments, found.posterior
         # Long steps forget the start. Their mean, in which later parts count a little more,
         # averages out their noise (Polyak and Juditsky, 1992).
-        step, share = (first + 1) ** -0.25, 1.3 / (first + 1.3)
-        scale = rows.total / part.total
-        moments = _sum(moments, own, (1 - step, step * scale))
+        share, scale = 1.3 / (first + 1.3), rows.total / part.total
+        moments = _sum(moments, own, (1 - _STEP, _STEP * scale))
         mean = _sum(mean, own, (1 - share, share * scale))
         prior = choose_prior(rows, moments, em.settings)
         parameters = maximise(rows, moments, shapes, prior, em.settings)
     transform = Transform.of(rows, shapes)
-    return PooledState(parameters, transform, np.empty(0), mean, state.objective)
+    posterior[posterior < _NEGLIGIBLE] = 0.0
+    return PooledState(
+        parameters, transform, np.empty(0), mean, state.objective, None, posterior
+    )
 
 
 def finish_on(

@@ -35,6 +35,8 @@ _OVERLAP = 0.2
 _FEWEST_ROWS = 2.0
 # In nats a row. Overlapping clusters have many optima that differ by less.
 _CLEAR_LEAD = 0.05
+# A run that is this far behind after a few iterations hardly ever wins.
+_HOPELESS = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,12 @@ class Search:
         """Return the best distinct runs, in order."""
         order = np.argsort(-self.criterion(state), kind="stable").tolist()
         return take_runs(state, self._distinct(state.responsibilities, order, n_runs))
+
+    def _promising(self, state: PooledState, n_runs: int) -> PooledState:
+        """Return the best distinct runs, but none that is too far behind to catch up."""
+        state = self.best(state, n_runs)
+        values = self.criterion(state)
+        return take_runs(state, values >= values[0] - _HOPELESS)
 
     def _new(self, groups: Floats, optima: PooledState) -> list[int]:
         """Return the positions of the distinct groups that are not among some optima."""
@@ -178,10 +186,10 @@ class Search:
         for shapes in frames:
             groups = self.partitions("auto", shapes, 2 * _K_MEANS_RUNS // len(frames))
             groups = groups if more is None else np.concatenate([groups, more])
-            promising.append(self.best(self.short_runs(groups, shapes), _MEDIUM_RUNS))
+            promising.append(self._promising(self.short_runs(groups, shapes), _MEDIUM_RUNS))
         state = self.continued(join_runs(promising), _MEDIUM)
         kept = max(n_runs, _LONG_RUNS)
-        state = self.best(self.converged(self.best(state, kept)), kept)
+        state = self.best(self.converged(self._promising(state, kept)), kept)
         return self.improved(state, kept)
 
     def moved(self, state: PooledState) -> PooledState:
