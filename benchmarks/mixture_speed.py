@@ -79,7 +79,8 @@ def long() -> Iterator[Row]:
 
 def growth() -> Iterator[Row]:
     """Yield the time and the memory of a mixed fit to 2,000,000 rows, against 200,000."""
-    fits = [partial(ours, mixed_clusters(n)[0]) for n in (2_000_000, 200_000)]
+    table = mixed_clusters(2_000_000)[0]
+    fits = [partial(ours, table[:n]) for n in (2_000_000, 200_000)]
     yield race("mixed, 2,000,000 rows against 200,000", *fits, rounds=1)
     large, small = (memory(fit)[0] / 1e6 for fit in fits)
     yield ["their peak memory, in MB", round(large), round(small), large / small]

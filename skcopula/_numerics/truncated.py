@@ -272,7 +272,9 @@ def _log_rectangle(lower: Floats, upper: Floats, cov: Floats) -> Floats:
     return logs
 
 
-def _log_rectangle_by_angle(ends: Floats, corr: Floats, nodes: Floats, node_weights: Floats) -> Floats:
+def _log_rectangle_by_angle(
+    ends: Floats, corr: Floats, nodes: Floats, node_weights: Floats
+) -> Floats:
     """Integrate the derivative by θ = arcsin ρ from independence (Plackett, 1954).
 
     It is a sum of the density at the corners. NaN marks the rows that lose digits.

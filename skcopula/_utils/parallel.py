@@ -3,7 +3,9 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext
+from contextvars import copy_context
 from typing import Any
 
 import joblib
@@ -57,6 +59,11 @@ def _limited(limit: int | None) -> Any:
     return nullcontext() if limit is None else _thread_pools().limited(limit)
 
 
+def _threads_each(n_workers: int) -> int:
+    cores_each = max(joblib.cpu_count() // max(n_workers, 1), 1)
+    return min(cores_each, _thread_pools().current_limit())
+
+
 def _quietly(task: Callable[[], Any]) -> Any:
     with silence():
         return task()
@@ -88,10 +95,7 @@ def run_tasks(
     if n_workers <= 1 and is_local:
         yield from steps(map(_quietly, tasks), name, len(tasks))
         return
-    limit = None
-    if is_local or threads:
-        cores_each = max(joblib.cpu_count() // max(n_workers, 1), 1)
-        limit = min(cores_each, _thread_pools().current_limit())
+    limit = _threads_each(n_workers) if is_local or threads else None
     # scikit-learn's Parallel would reset the warning filters in each of its threads.
     parallel = joblib.Parallel(
         n_jobs,
@@ -110,8 +114,17 @@ def run_tasks(
 
 
 def run_in_threads(tasks: Sequence[Callable[[], Any]], n_jobs: int | None) -> list[Any]:
-    """Return the results of short tasks on shared arrays, which report no progress."""
+    """Return the results of short tasks on shared arrays, which report no progress.
+
+    joblib polls for its results, which would take as long as these tasks do.
+    """
     if n_jobs in (None, 1) or len(tasks) == 1:
         return [task() for task in tasks]
-    with silence():
-        return list(run_tasks(tasks, n_jobs, "block", threads=True))
+    n_workers = min(joblib.effective_n_jobs(check_jobs(n_jobs)), len(tasks))
+    with (
+        silence(),
+        _limited(_threads_each(n_workers)),
+        ThreadPoolExecutor(n_workers) as pool,
+    ):
+        futures = [pool.submit(copy_context().run, task) for task in tasks]
+        return [future.result() for future in futures]

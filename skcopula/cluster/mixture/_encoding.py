@@ -219,7 +219,8 @@ class Encoded:
     @property
     def slices(self) -> Iterator[slice]:
         """The rows of the blocks."""
-        return row_blocks(len(self), 1, max(2**15 // max(len(self.cells), 4), 512))
+        count = -(-len(self) // max(2**15 // max(len(self.cells), 4), 512))
+        return row_blocks(len(self), 1, -(-len(self) // count))
 
     @cached_property
     def blocks(self) -> list[Block]:

@@ -18,6 +18,7 @@ from skcopula.cluster.mixture._components import FreeComponent
 from skcopula.cluster.mixture._factors import Factors
 from skcopula.cluster.mixture._free_em import FreeEM, FreeState
 from skcopula.cluster.mixture._model import Component, Fit
+from skcopula.cluster.mixture._normal import is_normal
 from skcopula.cluster.mixture._options import MixtureOptions
 from skcopula.cluster.mixture._pooled import Transform
 from skcopula.cluster.mixture._pooled_fit import PooledFitting, Start, has_strays
@@ -89,7 +90,7 @@ class Fitting:
         return self.options.selects_families and self._pooled.factors is None
 
     def _free_em(self, rows: Rows, has_background: bool) -> FreeEM:
-        rows = rows if has_background else replace(rows, log_background=None)
+        rows = rows if has_background else replace(rows, background=None)
         return FreeEM(rows, self.columns, self.tol)
 
     def _bic(self, outcome: Outcome) -> float:
@@ -227,9 +228,10 @@ class Fitting:
             return None
 
         first = em.first_choice(self.candidates, groups, incumbents)
-        if (
-            2 * first.objective + pooled.criterion("bic", weights) / weights.sum()
-            < -2 * _FAR_BEHIND
+        lead = first.objective + pooled.criterion("bic", weights) / weights.sum() / 2
+        # Normal components have nothing to gain from more iterations that pooled ones lack.
+        if lead < (
+            1 / weights.sum() if all(map(is_normal, first.components)) else -_FAR_BEHIND
         ):
             return None
         best: Outcome = self._finish(
@@ -287,7 +289,7 @@ class Fitting:
 
     def _on_all_rows(self, state: Start | FreeState, fit: Fit) -> Fit:
         rows, structure = self.samples.whole, fit.structure
-        rows = rows if fit.background_weight else replace(rows, log_background=None)
+        rows = rows if fit.background_weight else replace(rows, background=None)
         is_partial = self.samples.medium is not self.samples.whole
         if isinstance(state, Start):
             if is_partial:

@@ -24,6 +24,13 @@ from skcopula.joint._model import JointModel
 from skcopula.margins._johnson import NormalFamily
 
 
+def is_normal(component: FreeComponent) -> bool:
+    """Tell whether a component is a multivariate normal distribution."""
+    model = component.model
+    has_normal_margins = all(margin.name == "norm" for margin in model.margins)
+    return has_normal_margins and type(model.copula.law) is GaussianLaw
+
+
 def _is_plain_normal(component: FreeComponent) -> bool:
     family = component.model.copula.family
     return (

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -10,6 +12,8 @@ from scipy import special
 from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.ranks import sort_rows
 from skcopula._utils.typing import Floats, Integers
+from skcopula.cluster.mixture._outliers import background_loglik
+from skcopula.margins._margin import Margin
 
 UNKNOWN = -1
 # Clusters with this relative entropy are hardly apart, and a little less is no evidence.
@@ -24,8 +28,8 @@ class Rows:
     cells: Intervals
     weights: Floats
     known: Integers
-    # Each row's log-likelihood as a stray, or None if the mixture has no background.
-    log_background: Floats | None = None
+    # The margins of stray rows, or None if the mixture has no background.
+    background: Sequence[Margin] | None = None
 
     @classmethod
     def merge(
@@ -51,13 +55,19 @@ class Rows:
     def __len__(self) -> int:
         return len(self.weights)
 
+    @cached_property
+    def log_background(self) -> Floats | None:
+        """Each row's log-likelihood as a stray."""
+        margins = self.background
+        return None if margins is None else background_loglik(margins, self.cells)
+
     def take(self, index: Integers, weights: Floats) -> Rows:
         """Return some of the rows, with new weights."""
         if len(index) == len(self):
             return self
-        cells, background = self.cells[index].copy(), self.log_background
-        background = None if background is None else background[index]
-        return Rows(cells, weights, self.known[index], background)
+        return Rows(
+            self.cells[index].copy(), weights, self.known[index], self.background
+        )
 
     def subsample(self, size: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
         """Draw about ``size`` rows by weight; return their positions and new weights."""

@@ -108,7 +108,7 @@ class Search:
 
     def _batches(self, n_runs: int) -> list[slice]:
         rows = self.em.rows
-        size = self.n_components * min(len(rows) * (len(rows.y) + 2), 2**15)
+        size = self.n_components * len(rows) * (len(rows.y) + 2)
         return list(row_blocks(n_runs, size, 2**19))
 
     def _tried(self, groups: Floats, shapes: Floats) -> PooledState:
@@ -186,7 +186,9 @@ class Search:
         for shapes in frames:
             groups = self.partitions("auto", shapes, 2 * _K_MEANS_RUNS // len(frames))
             groups = groups if more is None else np.concatenate([groups, more])
-            promising.append(self._promising(self.short_runs(groups, shapes), _MEDIUM_RUNS))
+            promising.append(
+                self._promising(self.short_runs(groups, shapes), _MEDIUM_RUNS)
+            )
         state = self.continued(join_runs(promising), _MEDIUM)
         kept = max(n_runs, _LONG_RUNS)
         state = self.best(self.converged(self._promising(state, kept)), kept)

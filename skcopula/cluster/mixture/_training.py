@@ -21,7 +21,7 @@ from skcopula.cluster.mixture._columns import (
 )
 from skcopula.cluster.mixture._model import Component, Fit
 from skcopula.cluster.mixture._options import CLUSTERING, MixtureOptions
-from skcopula.cluster.mixture._outliers import Contamination, Fences, background_loglik
+from skcopula.cluster.mixture._outliers import Contamination, Fences
 from skcopula.cluster.mixture._rows import Rows
 from skcopula.joint._fitting import require_likelihood, unfitted_copy
 from skcopula.margins import _specification as specification
@@ -78,8 +78,7 @@ class TrainingTable:
         columns = model_columns(schema, rows)
         _warn_of_ties(schema, rows, columns)
         if is_robust:
-            margins = [column.background for column in columns]
-            rows = replace(rows, log_background=background_loglik(margins, cells))
+            rows = replace(rows, background=[column.background for column in columns])
         return cls(schema, rows, index, columns, wanted, fences, wrong_loglik, options)
 
     def _family(self, j: int, is_shared: bool) -> MarginFamily:
