@@ -18,6 +18,7 @@ from common import (
     timed,
 )
 from scale import memory
+from sklearn.base import clone
 from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
@@ -25,7 +26,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
-from skcopula import CopulaMixture, datasets
+from skcopula import CopulaMixture, StudentCopula, datasets
 
 Row = list[Any]
 
@@ -129,14 +130,20 @@ def predict() -> Iterator[Row]:
 def jobs() -> Iterator[Row]:
     """Yield fits of 5 s or more with one worker, against two."""
     tables = {
-        "mixed, 400,000 rows": mixed_clusters(400_000)[0],
+        "mixed, 200,000 rows": mixed_clusters(200_000)[0],
+        "mixed, 1,000,000 rows": mixed_clusters(1_000_000)[0],
         "2,000 × 60": factor_clusters(60)[0],
-        "complete, 2,000,000 rows": gaussian_clusters(2_000_000)[0],
     }
     for name, X in tables.items():
-        fits = partial(ours, X, 1), partial(ours, X, 2)
-        assert np.array_equal(*(timed(fit)[0] for fit in fits))
-        yield race(f"n_jobs=1 against 2, {name}", *fits, rounds=2)
+        (first, one), (second, two) = (timed(ours, X, n_jobs) for n_jobs in (1, 2))
+        assert np.array_equal(first, second)
+        yield [f"n_jobs=1 against 2, {name}", one, two, one / two]
+    X = datasets.make_copula_blobs(5000, 3, random_state=0)[0]
+    named = CopulaMixture(
+        3, copula=StudentCopula(), margins="t", n_init=4, random_state=0
+    )
+    fits = (partial(clone(named).set_params(n_jobs=n).fit, X) for n in (1, 2))
+    yield race("n_jobs=1 against 2, four starts of named families", *fits, rounds=2)
 
 
 if __name__ == "__main__":

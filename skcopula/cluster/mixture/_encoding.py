@@ -219,7 +219,9 @@ class Encoded:
     @property
     def slices(self) -> Iterator[slice]:
         """The rows of the blocks."""
-        count = -(-len(self) // max(2**15 // max(len(self.cells), 4), 512))
+        # Hidden cells split a block into groups, which should still be long.
+        n_cells = 2**15 if self.is_point is None else 2**17
+        count = -(-len(self) // max(n_cells // max(len(self.cells), 4), 512))
         return row_blocks(len(self), 1, -(-len(self) // count))
 
     @cached_property

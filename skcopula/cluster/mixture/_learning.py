@@ -88,12 +88,9 @@ def _compare_counts(
         fit = table.with_wrong_cells(
             fitting.best_fit(count, np.random.default_rng(seed))
         )
-        # Independent columns must not take over at a count where they only fit worse.
-        if (
-            last
-            and (last.structure, fit.structure) == ("joined", "pooled")
-            and fit.logliks[-1] < last.logliks[-1]
-        ):
+        # Independent columns, or the groups that they gave, must not take over at a count
+        # where they only fit worse.
+        if last and last.structure == "joined" and fit.logliks[-1] < last.logliks[-1]:
             joined = fitting.joined().best_fit(count, np.random.default_rng(seed))
             fit = min(
                 fit,

@@ -101,7 +101,7 @@ class PooledFitting:
             encoded = Encoding.of(self.columns, fewest_joined, self.factors).encode(
                 rows
             )
-            self._steps[key] = PooledEM(encoded, SEARCH)
+            self._steps[key] = PooledEM(encoded, SEARCH, self.n_jobs)
         return self._steps[key]
 
     def search(self, n_components: int, rng: np.random.Generator, rows: Rows) -> Search:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -81,11 +81,11 @@ class Search:
         order = np.argsort(-self.criterion(state), kind="stable").tolist()
         return take_runs(state, self._distinct(state.responsibilities, order, n_runs))
 
-    def _promising(self, state: PooledState, n_runs: int) -> PooledState:
-        """Return the best distinct runs, but none that is too far behind to catch up."""
-        state = self.best(state, n_runs)
+    def _promising(self, state: PooledState, fewest: int, most: int) -> PooledState:
+        """Return the best distinct runs, without those too far behind to catch up."""
+        state = self.best(state, most)
         values = self.criterion(state)
-        return take_runs(state, values >= values[0] - _HOPELESS)
+        return take_runs(state, slice(max(fewest, sum(values > values[0] - _HOPELESS))))
 
     def _new(self, groups: Floats, optima: PooledState) -> list[int]:
         """Return the positions of the distinct groups that are not among some optima."""
@@ -106,31 +106,37 @@ class Search:
         new = self._new(tried.responsibilities, state)
         return self.converged(take_runs(tried, new)) if new else state
 
-    def _batches(self, n_runs: int) -> list[slice]:
-        rows = self.em.rows
+    def _in_batches(
+        self, work: Callable[[PooledEM, slice], PooledState], n_runs: int
+    ) -> PooledState:
+        """Share the runs among threads; those left over share their rows instead."""
+        em, rows = self.em, self.em.rows
         size = self.n_components * len(rows) * (len(rows.y) + 2)
-        return list(row_blocks(n_runs, size, 2**19))
-
-    def _tried(self, groups: Floats, shapes: Floats) -> PooledState:
-        return self.em.advance(self.em.start(groups, shapes), _SHORT, reshape=False)
+        batches = list(row_blocks(n_runs, size, 2**19))
+        n_even = len(batches) - len(batches) % 2
+        alone = replace(em, n_jobs=None)
+        tasks = [partial(work, alone, runs) for runs in batches[:n_even]]
+        states = list(run_tasks(tasks, em.n_jobs, "start", threads=True))
+        return join_runs(states + [work(em, runs) for runs in batches[n_even:]])
 
     def short_runs(self, groups: Floats, shapes: Floats) -> PooledState:
         """Run a few iterations from each set of groups, under the same shapes."""
         groups = groups[self._distinct(groups, range(len(groups)), len(groups))]
         shapes = shapes.repeat(len(groups), axis=0)
-        tasks = [
-            partial(self._tried, groups[runs], shapes[runs])
-            for runs in self._batches(len(groups))
-        ]
-        return join_runs(list(run_tasks(tasks, self.n_jobs, "start", threads=True)))
+
+        def tried(em: PooledEM, runs: slice) -> PooledState:
+            return em.advance(
+                em.start(groups[runs], shapes[runs]), _SHORT, reshape=False
+            )
+
+        return self._in_batches(tried, len(groups))
 
     def continued(self, state: PooledState, n_cycles: int) -> PooledState:
         """Go on with some runs, whose shapes now move."""
-        tasks = [
-            partial(self.em.advance, take_runs(state, runs), n_cycles, True)
-            for runs in self._batches(len(state.objective))
-        ]
-        return join_runs(list(run_tasks(tasks, self.n_jobs, "start", threads=True)))
+        return self._in_batches(
+            lambda em, runs: em.advance(take_runs(state, runs), n_cycles, reshape=True),
+            len(state.objective),
+        )
 
     def converged(self, state: PooledState) -> PooledState:
         """Take some runs to their optima."""
@@ -187,11 +193,11 @@ class Search:
             groups = self.partitions("auto", shapes, 2 * _K_MEANS_RUNS // len(frames))
             groups = groups if more is None else np.concatenate([groups, more])
             promising.append(
-                self._promising(self.short_runs(groups, shapes), _MEDIUM_RUNS)
+                self._promising(self.short_runs(groups, shapes), n_runs, _MEDIUM_RUNS)
             )
         state = self.continued(join_runs(promising), _MEDIUM)
         kept = max(n_runs, _LONG_RUNS)
-        state = self.best(self.converged(self._promising(state, kept)), kept)
+        state = self.best(self.converged(self._promising(state, n_runs, kept)), kept)
         return self.improved(state, kept)
 
     def moved(self, state: PooledState) -> PooledState:
