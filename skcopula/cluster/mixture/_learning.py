@@ -13,7 +13,6 @@ from skcopula._core.estimate import warn_convergence
 from skcopula._core.laws.cells import IntervalsRefusedError
 from skcopula._data import Dataset, check_square_fits, pass_on_schema, record_schema
 from skcopula._numerics.intervals import Intervals
-from skcopula._numerics.ranks import mean_and_sd
 from skcopula._utils.arguments import (
     check_generator,
     check_integer,
@@ -21,13 +20,13 @@ from skcopula._utils.arguments import (
     check_real,
     is_auto,
 )
-from skcopula._utils.progress import silence, steps
+from skcopula._utils.progress import steps
 from skcopula._utils.results import ResultTable
 from skcopula._utils.typing import Floats, Integers, Seed
 from skcopula._utils.warnings import collect_warnings
 from skcopula.cluster.mixture import _arguments as arguments
+from skcopula.cluster.mixture._clusters import choose_clusters
 from skcopula.cluster.mixture._fitting import Fitting
-from skcopula.cluster.mixture._merging import Merging
 from skcopula.cluster.mixture._model import Component, Fit
 from skcopula.cluster.mixture._options import CLUSTERING, MixtureOptions
 from skcopula.cluster.mixture._profile import Description
@@ -179,46 +178,6 @@ def components_of(mixture: Any) -> list[Component]:
     return [Component(c._table(), c.n_parameters_) for c in mixture.components_]
 
 
-def _has_groups(table: TrainingTable, fitting: Fitting, fit: Fit) -> bool:
-    """Tell whether BIC prefers a fit to one component, whose margins may be uniform."""
-    options, weights = (
-        replace(fitting.options, selects_families=False),
-        table.rows.weights,
-    )
-    with silence():
-        single = replace(fitting, init="auto", options=options, compares_counts=True)
-        one = table.with_wrong_cells(single.best_fit(1, np.random.default_rng(0)))
-    # Johnson margins cannot be flat, so they would take a uniform group for several.
-    of_uniform = 0.0
-    for j, column in enumerate(table.columns):
-        if (
-            column.kind == "continuous"
-            and (exact := table.rows.cells[:, j].exact_cells).any()
-        ):
-            x = table.rows.cells.lower[exact, j]
-            width = np.sqrt(2 * np.pi * np.exp(1)) * mean_and_sd(x, weights[exact])[1]
-            of_uniform += weights[exact].sum() * np.log(
-                max(width / (np.ptp(x) or 1.0), 1.0)
-            )
-    return (
-        fit.criterion("bic", weights) < one.criterion("bic", weights) - 2 * of_uniform
-    )
-
-
-def _clusters(
-    mixture: Any, table: TrainingTable, fitting: Fitting, fit: Fit
-) -> Integers:
-    count = None if is_auto(mixture.n_clusters) else mixture.n_clusters
-    if mixture.n_clusters is None or len(fit.components) == (count or 1):
-        return np.arange(len(fit.components))
-    samples = fitting.samples
-    weights = samples.medium.weights * (1 - fit.stray[samples.positions])
-    merging = Merging(
-        fit.posterior[:, samples.positions], weights, *fitting.views(weights)
-    )
-    return merging.clusters(count, count is None and _has_groups(table, fitting, fit))
-
-
 def _record(mixture: Any, table: TrainingTable, fit: Fit, clusters: Integers) -> None:
     record_schema(mixture, table.schema)
     adopt(mixture, fit.weights, table.bounded(fit))
@@ -252,7 +211,9 @@ def learn(
     table, fitting, fit = _search(
         mixture, data, known, init, check_generator(random_state), options
     )
-    _record(mixture, table, fit, _clusters(mixture, table, fitting, fit))
+    _record(
+        mixture, table, fit, choose_clusters(mixture.n_clusters, table, fitting, fit)
+    )
     return fit, table.index
 
 
@@ -284,7 +245,7 @@ def relearn(
     clusters = mixture.component_clusters_
     if searches:
         fit = fit.reordered(_matched(before, fit.posterior, weights))
-        clusters = _clusters(mixture, table, fitting, fit)
+        clusters = choose_clusters(mixture.n_clusters, table, fitting, fit)
         if clusters.max() + 1 < len(clusters):
             after = one_hot(clusters, clusters.max() + 1) @ fit.posterior
             clusters = _matched(mixture._by_cluster(before), after, weights).argsort()[

@@ -2,22 +2,26 @@
 
 A pair's link is its overlap Σ pₐ·p_b / min(nₐ, n_b), times the depth ratio of the valley
 between the two (Hennig, 2010). Overlap alone joins clusters that merely touch; a valley
-alone misses a small, diffuse cluster on the flank of a large one.
+alone misses a small, diffuse cluster on the flank of a large one. A large group would draw
+in its neighbours one by one, so after each merge components may change their group.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations
 
 import numpy as np
 
 from skcopula._utils.typing import Floats, Integers
+from skcopula.cluster.mixture._rows import one_hot
 
-# Two equal normal clusters have these links at about 3.5 and at 2.5 deviations apart. The
-# second is needed to merge the last two, if they fit better than one component does.
-_WEAKEST_LINK, _WEAKEST_LAST_LINK = 0.03, 0.13
+# Two equal normal clusters have these links at about 3.3 and at 2.5 deviations apart. The
+# second is needed to merge the last two.
+_WEAKEST_LINK, _WEAKEST_LAST_LINK = 0.045, 0.13
+# If one component fits as well as the mixture, this is enough for any merge.
+_WEAKEST_INNER_LINK = 0.02
 # A valley this deep, and this many standard errors below the peaks, separates any pair.
 _DEEP_VALLEY, _CRITICAL_VALUE = 0.8, 2.5
 # A more scattered group with fewer rows than this, plus one a column, is a tail.
@@ -35,6 +39,11 @@ def _valley(positions: Floats, weights: Floats) -> tuple[float, float]:
     # A sum of these kernels has a variance of 1/√2 times its mean.
     error = np.sqrt((peaks[low] + density[low]) / np.sqrt(2))
     return float(density[low] / peaks[low]), float((peaks[low] - density[low]) / error)
+
+
+def _groups(labels: Integers) -> list[tuple[int, ...]]:
+    """Return the components with each label, in the order of their first ones."""
+    return sorted(tuple(np.flatnonzero(labels == k).tolist()) for k in set(labels))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,23 +103,44 @@ class Merging:
             ratio < _DEEP_VALLEY and statistic > _CRITICAL_VALUE,
         )
 
+    @cached_property
+    def _overlaps(self) -> Floats:
+        return (self.posterior * self.weights) @ self.posterior.T
+
+    def _normalised_cuts(self, labels: Integers) -> Floats:
+        """Sum the shares that groups have in common with others (Shi and Malik, 2000)."""
+        members = one_hot(labels, labels.max() + 1)
+        pulls = members @ self._overlaps
+        sizes = pulls.sum(axis=-1) + 1e-9
+        return (1 - (pulls * members).sum(axis=-1) / sizes).sum(axis=-1)
+
+    def _improved(self, labels: Integers) -> Integers:
+        """Move one component at a time, for as long as that lowers the normalised cut."""
+        count, is_moved = labels.max() + 1, np.eye(len(labels), dtype=bool)
+        while True:
+            moves = np.vstack([np.where(is_moved, to, labels) for to in range(count)])
+            sizes = one_hot(moves, count) @ self._overlaps.sum(axis=1)
+            is_large = sizes.min(axis=1) >= _FEWEST_ROWS + self.plain.shape[1]
+            cuts = np.where(is_large, self._normalised_cuts(moves), np.inf)
+            if not cuts.min() < self._normalised_cuts(labels) - 1e-3:
+                return labels
+            labels = moves[cuts.argmin()]
+
     def clusters(self, n_clusters: int | None, has_groups: bool) -> Integers:
         """Return the cluster of each component; without ``n_clusters``, stop at a weak link.
 
         ``has_groups`` tells whether the mixture fits better than one component.
         """
-        groups: list[tuple[int, ...]] = [(k,) for k in range(len(self.posterior))]
-        link = cache(self.link)
-        while len(groups) > (n_clusters or 1):
+        labels, link = np.arange(len(self.posterior)), cache(self.link)
+        while len(groups := _groups(labels)) > (n_clusters or 1):
             pair = max(combinations(groups, 2), key=lambda pair: link(*pair)[0])
             strength, is_separated = link(*pair)
-            least = (
-                _WEAKEST_LAST_LINK if has_groups and len(groups) == 2 else _WEAKEST_LINK
-            )
+            least = _WEAKEST_LAST_LINK if len(groups) == 2 else _WEAKEST_LINK
+            least = least if has_groups else _WEAKEST_INNER_LINK
             if n_clusters is None and (is_separated or strength < least):
                 break
-            groups = sorted([g for g in groups if g not in pair] + [pair[0] + pair[1]])
-        clusters = np.empty(len(self.posterior), dtype=np.intp)
+            labels[list(pair[1])] = labels[pair[0][0]]
+            labels = self._improved(np.unique(labels, return_inverse=True)[1])
         for cluster, group in enumerate(groups):
-            clusters[list(group)] = cluster
-        return clusters
+            labels[list(group)] = cluster
+        return labels
