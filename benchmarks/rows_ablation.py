@@ -1,6 +1,6 @@
 """What each part of the default mixture gains: the same fits with that part switched off.
 
-Real tables are those of the tuning half, cut to 2,000 rows, unless all 18 are named.
+Real tables are those of the tuning half, cut to 2,000 rows.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,7 +13,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from common import data_folder, print_table, timed
-from labelled import Labelled, labelled_tables, spoiled
+from labelled import Labelled, labelled_tables, spoiled, subtables
 from rows_real import agreement
 from rows_simulated import copula_mixtures, draw, random_components
 
@@ -83,7 +83,7 @@ def normal_clusters(
     return tables
 
 
-def clumps() -> list[Labelled]:
+def nested() -> list[Labelled]:
     """Return wide clusters that hold a tight one."""
     rng, tables = np.random.default_rng(0), []
     for size, spread in [(50, 0.01), (100, 0.1)]:
@@ -114,7 +114,7 @@ MEASURES: dict[str, Callable[[], float]] = {
     "continuous and mixed": partial(
         mean_index, partial(parts_of, "continuous", "mixed")
     ),
-    "all 18 continuous": partial(mean_index, partial(labelled_tables, "continuous")),
+    "subtables": partial(mean_index, partial(subtables, "continuous", 8)),
     "mixed": partial(mean_index, partial(parts_of, "mixed")),
     "continuous, as ratings": partial(mean_index, as_ratings),
     "1% of cells −999": partial(mean_index, partial(damaged, "1% of cells −999")),
@@ -128,7 +128,7 @@ MEASURES: dict[str, Callable[[], float]] = {
     "3 overlapping normal clusters": partial(
         mean_index, partial(normal_clusters, 3, 2, 1.2, 3000)
     ),
-    "tight clumps": partial(mean_index, clumps),
+    "a tight cluster in a wide one": partial(mean_index, nested),
     "agreement of seeds on credit_data": credit_agreement,
 }
 
@@ -147,10 +147,16 @@ def options(**choices: Any) -> Changes:
     }
 
 
+def no_start(view: np.ndarray, *_: Any) -> np.ndarray:
+    """Stand in for a kind of start that is left out."""
+    return np.empty((0, len(view)), int)
+
+
 def nothing(*_: Any) -> None:
     """Stand in for a step that is left out."""
 
 
+NO_SKEWS = {"_search.whole_column_shapes": lambda rows: np.zeros((1, 2, len(rows.y)))}
 ABLATIONS: list[tuple[str, str, Changes]] = [
     (
         "Johnson transforms",
@@ -166,31 +172,22 @@ ABLATIONS: list[tuple[str, str, Changes]] = [
         "continuous",
         {"_priors._COVARIANCE_ROWS": np.array([0.25])},
     ),
-    (
-        "The higher cost of covariances in the search",
-        "continuous",
-        penalties(covariance_cost=1.0),
-    ),
-    ("The ridge of the search", "continuous and mixed", penalties(ridge=None)),
-    ("The prior on the weights", "continuous and mixed", penalties(size=0.0)),
-    (
-        "The higher cost of covariances",
-        "all 18 continuous",
-        penalties(covariance_cost=1.0),
-    ),
-    ("The ridge of the search", "all 18 continuous", penalties(ridge=None)),
-    ("The prior on the weights", "all 18 continuous", penalties(size=0.0)),
-    ("The charge for overlap", "continuous and mixed", {"_search._HEAVY_OVERLAP": 0.0}),
+    ("The higher cost of covariances", "subtables", penalties(covariance_cost=1.0)),
+    ("The ridge of the search", "subtables", penalties(ridge=None)),
+    ("The prior on the weights", "subtables", penalties(size=0.0)),
+    ("The prior on the weights", "continuous, as ratings", penalties(size=0.0)),
+    ("The charge for overlap", "continuous and mixed", {"_search.HEAVY_OVERLAP": 0.0}),
     ("Whitened starts", "continuous and mixed", {"_starts._WHITENING": (0.0,) * 3}),
     (
         "Starts under a transform",
         "very skewed clusters",
-        {"_search.whole_column_shapes": lambda rows: np.zeros((1, 2, len(rows.y)))},
+        NO_SKEWS,
     ),
+    ("Starts under a transform", "subtables", NO_SKEWS),
     (
         "Starts by dependence",
         "equal margins",
-        {"_starts.by_dependence": lambda view, *_: np.empty((0, len(view)), int)},
+        {"_starts.by_dependence": no_start},
     ),
     ("Split and merge", "15 clusters", {"_search._MOST_MOVES": 0}),
     (
@@ -198,7 +195,11 @@ ABLATIONS: list[tuple[str, str, Changes]] = [
         "3 overlapping normal clusters",
         {"_search._OVERLAP": 1.0},
     ),
-    ("The start on a clump", "tight clumps", {"_search.Search.tight_clump": nothing}),
+    (
+        "The start on the densest rows",
+        "a tight cluster in a wide one",
+        {"_starts.with_densest": no_start},
+    ),
     (
         "Fixed starts",
         "agreement of seeds on credit_data",
@@ -219,10 +220,10 @@ ABLATIONS: list[tuple[str, str, Changes]] = [
         "1% of cells −999",
         {"_training.Fences.of": lambda *a: Fences.none(len(a[-1]))},
     ),
-    ("The background", "2% stray rows", {"_training.background_loglik": nothing}),
+    ("The background", "2% stray rows", {"_rows.background_loglik": nothing}),
     ("Families for each component", "copula mixtures", options(selects_families=False)),
     ("Archimedean restarts", "copula mixtures", {"_fitting._MOST_RESTARTS": 0}),
-    ("Shared margins", "equal margins", {"_fitting._SMALL_GAIN": -np.inf}),
+    ("Shared margins", "equal margins", {"_fitting.HEAVY_OVERLAP": np.inf}),
 ]
 
 
