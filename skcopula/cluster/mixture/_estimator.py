@@ -46,7 +46,8 @@ class CopulaMixture(
 
     It takes a table as it is, with categories, counts and missing cells. Results do not
     depend on the units of the columns, or on the order of the rows. With automatic
-    margins, wrong cells and stray rows are set aside and marked in ``outliers_``.
+    margins, wrong cells and stray rows are set aside and marked in ``outliers_``. More
+    than 64 continuous columns are modelled through a few common factors.
 
     Parameters
     ----------
@@ -94,7 +95,8 @@ class CopulaMixture(
         EM stops when an iteration raises the mean log-likelihood, or the objective, by
         less. It is multiplied by a row's mean number of correlated discrete cells.
     n_jobs : int, optional
-        Number of starts run at once, through joblib. It does not change the result.
+        Number of workers among which starts, and the rows of a long table, are shared.
+        It does not change the result.
     random_state : int, RandomState or Generator, optional
         Seeds the starts. The automatic search has fixed ones too, and a seeded one must
         beat those clearly, so most seeds give the same clusters.
