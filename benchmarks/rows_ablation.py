@@ -1,8 +1,10 @@
 """What each part of the default mixture gains: the same fits with that part switched off.
 
-Real tables are those of the tuning half, cut to 2,000 rows.
+Real tables are those of the tuning half, cut to 2,000 rows. Name measures on the command
+line to run only those.
 """
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -110,7 +112,7 @@ def credit_agreement() -> float:
 
 
 MEASURES: dict[str, Callable[[], float]] = {
-    "continuous": partial(mean_index, partial(parts_of, "continuous")),
+    "subtables of KEEL": partial(mean_index, partial(subtables, "more continuous", 6)),
     "continuous and mixed": partial(
         mean_index, partial(parts_of, "continuous", "mixed")
     ),
@@ -160,7 +162,7 @@ NO_SKEWS = {"_search.whole_column_shapes": lambda rows: np.zeros((1, 2, len(rows
 ABLATIONS: list[tuple[str, str, Changes]] = [
     (
         "Johnson transforms",
-        "continuous",
+        "subtables",
         {
             "_encoding.Encoding.has_shapes": property(
                 lambda e: np.zeros(len(e.latent), bool)
@@ -169,21 +171,23 @@ ABLATIONS: list[tuple[str, str, Changes]] = [
     ),
     (
         "The common covariance",
-        "continuous",
+        "subtables",
         {"_priors._COVARIANCE_ROWS": np.array([0.25])},
     ),
     ("The higher cost of covariances", "subtables", penalties(covariance_cost=1.0)),
     ("The ridge of the search", "subtables", penalties(ridge=None)),
+    ("The ridge of the search", "subtables of KEEL", penalties(ridge=None)),
+    ("The prior on the weights", "subtables of KEEL", penalties(size=0.0)),
     ("The prior on the weights", "subtables", penalties(size=0.0)),
     ("The prior on the weights", "continuous, as ratings", penalties(size=0.0)),
     ("The charge for overlap", "continuous and mixed", {"_search.HEAVY_OVERLAP": 0.0}),
-    ("Whitened starts", "continuous and mixed", {"_starts._WHITENING": (0.0,) * 3}),
+    ("Whitened starts", "subtables", {"_starts._WHITENING": (0.0,) * 3}),
     (
         "Starts under a transform",
         "very skewed clusters",
         NO_SKEWS,
     ),
-    ("Starts under a transform", "subtables", NO_SKEWS),
+    ("Starts under a transform", "subtables of KEEL", NO_SKEWS),
     (
         "Starts by dependence",
         "equal margins",
@@ -231,6 +235,8 @@ def rows() -> Iterator[list[Any]]:
     """Yield each part with its measure, with and without it."""
     whole = cache(lambda measure: MEASURES[measure]())
     for name, measure, changes in ABLATIONS:
+        if measure not in (sys.argv[1:] or MEASURES):
+            continue
         with_it = whole(measure)
         with ExitStack() as stack:
             for target, value in changes.items():
