@@ -43,6 +43,8 @@ class PooledEM:
     settings: Regularization
     # The number of threads among which an E-step shares the rows.
     n_jobs: int | None = None
+    # The tolerance of the final run. The work before it need not be more exact.
+    tol: float = 0.0
 
     def update(
         self,
@@ -107,7 +109,7 @@ class PooledEM:
         """Run EM in cycles of three iterations: plain, with the shapes, with the prior."""
         cycle = partial(self._cycle, self.all_shapes & reshape)
         with silence():
-            return run_em(cycle, state, n_cycles, _TOLERANCE).state
+            return run_em(cycle, state, n_cycles, max(_TOLERANCE, self.tol)).state
 
     def with_supported_shapes(self, state: PooledState) -> PooledState:
         """Fit the shapes to the groups of one run, and keep those that BIC supports."""
@@ -136,7 +138,7 @@ class PooledEM:
         if not self.all_shapes.any():
             return state
         with silence():
-            state = run_em(climb, state, 30, _TOLERANCE).state
+            state = run_em(climb, state, 30, max(_TOLERANCE, self.tol)).state
         information = gradient_and_information(self.rows, state)[1][0]
         price = bic_penalty(self.rows.weights)
         shapes, _ = prune_shapes(state.transform.shapes[0], information, price)

@@ -82,6 +82,7 @@ class PooledFitting:
     samples: Samples
     columns: Sequence[ColumnModel]
     n_jobs: int | None
+    tol: float
     options: MixtureOptions
     factors: Factors | None = None
     _steps: dict[tuple[Rows, float], PooledEM] = field(default_factory=dict)
@@ -101,7 +102,7 @@ class PooledFitting:
             encoded = Encoding.of(self.columns, fewest_joined, self.factors).encode(
                 rows
             )
-            self._steps[key] = PooledEM(encoded, SEARCH, self.n_jobs)
+            self._steps[key] = PooledEM(encoded, SEARCH, self.n_jobs, self.tol)
         return self._steps[key]
 
     def search(self, n_components: int, rng: np.random.Generator, rows: Rows) -> Search:
