@@ -180,7 +180,7 @@ ABLATIONS: list[tuple[str, str, Changes]] = [
     ("The prior on the weights", "subtables of KEEL", penalties(size=0.0)),
     ("The prior on the weights", "subtables", penalties(size=0.0)),
     ("The prior on the weights", "continuous, as ratings", penalties(size=0.0)),
-    ("The charge for overlap", "continuous and mixed", {"_search.HEAVY_OVERLAP": 0.0}),
+    ("The charge for overlap", "continuous and mixed", {"_search._HEAVY_OVERLAP": 0.0}),
     ("Whitened starts", "subtables", {"_starts._WHITENING": (0.0,) * 3}),
     (
         "Starts under a transform",
@@ -227,7 +227,7 @@ ABLATIONS: list[tuple[str, str, Changes]] = [
     ("The background", "2% stray rows", {"_rows.background_loglik": nothing}),
     ("Families for each component", "copula mixtures", options(selects_families=False)),
     ("Archimedean restarts", "copula mixtures", {"_fitting._MOST_RESTARTS": 0}),
-    ("Shared margins", "equal margins", {"_fitting.HEAVY_OVERLAP": np.inf}),
+    ("Shared margins", "equal margins", {"_fitting._SHARED_OVERLAP": np.inf}),
 ]
 
 

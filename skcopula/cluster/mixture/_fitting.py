@@ -24,7 +24,6 @@ from skcopula.cluster.mixture._pooled import Transform
 from skcopula.cluster.mixture._pooled_fit import PooledFitting, Start, has_strays
 from skcopula.cluster.mixture._rounding import is_coarse
 from skcopula.cluster.mixture._rows import (
-    HEAVY_OVERLAP,
     UNKNOWN,
     Rows,
     Samples,
@@ -45,6 +44,8 @@ _OVERLAP = 0.1
 # Below this many rows a cluster, overlapping clusters do not reveal their copulas.
 _TELLING_ROWS = 500
 _MOST_RESTARTS = 3
+# Clusters with equal margins have at least this relative entropy.
+_SHARED_OVERLAP = 0.2
 # Free families are given up if their first choice is this many nats a row behind.
 _FAR_BEHIND = 0.02
 
@@ -275,7 +276,7 @@ class Fitting:
             and not any(column.baseline for column in self.columns)
         ):
             return False
-        return bool(relative_entropy(fit.posterior, rows.weights) >= HEAVY_OVERLAP)
+        return bool(relative_entropy(fit.posterior, rows.weights) >= _SHARED_OVERLAP)
 
     def _with_shared_margins(
         self, candidates: Candidates, n_components: int, rng: np.random.Generator

@@ -16,8 +16,6 @@ from skcopula.cluster.mixture._outliers import background_loglik
 from skcopula.margins._margin import Margin
 
 UNKNOWN = -1
-# Clusters with this relative entropy are hardly apart, and a little less is no evidence.
-HEAVY_OVERLAP = 0.35
 _SEARCH_ROWS, _SELECTION_ROWS = 1200, 5000
 
 

@@ -20,7 +20,7 @@ from skcopula.cluster.mixture._pooled import (
     take_runs,
 )
 from skcopula.cluster.mixture._pooled_em import PooledEM, conditional
-from skcopula.cluster.mixture._rows import HEAVY_OVERLAP, UNKNOWN, relative_entropy
+from skcopula.cluster.mixture._rows import UNKNOWN, relative_entropy
 from skcopula.cluster.mixture._shapes import whole_column_shapes
 from skcopula.cluster.mixture._split_merge import split_and_merge
 
@@ -30,6 +30,8 @@ _MEDIUM_RUNS, _LONG_RUNS = 5, 3
 # Their lengths, in cycles.
 _SHORT, _MEDIUM, _LONG = 2, 3, 25
 _MOST_MOVES = 4
+# Clusters with this relative entropy are hardly apart, and a little less is no evidence.
+_HEAVY_OVERLAP = 0.35
 # Above this relative entropy, a skew may stand in for a wrong boundary.
 _OVERLAP = 0.2
 _FEWEST_ROWS = 2.0
@@ -51,7 +53,9 @@ class Search:
     def overlap(self, state: PooledState) -> Floats:
         """Return each run's relative entropy, up to the limit at which it tells nothing."""
         shares = conditional(state.responsibilities)
-        return np.minimum(relative_entropy(shares, self.em.rows.weights), HEAVY_OVERLAP)
+        return np.minimum(
+            relative_entropy(shares, self.em.rows.weights), _HEAVY_OVERLAP
+        )
 
     def criterion(self, state: PooledState) -> Floats:
         """Return the objective less a charge for overlap, as in ICL."""
