@@ -197,7 +197,7 @@ def tests_of_fit() -> Iterator[list[Any]]:
 
 
 def mixtures() -> Iterator[list[Any]]:
-    """Yield one EM iteration, from fits of 2 and of up to 22, and a whole fit."""
+    """Yield one EM iteration, from fits of 2 and of up to 22."""
     X, _ = gaussian_clusters(200_000)
     # A poor start, so that EM has work to do.
     start = X[:, 0].argsort().argsort() * 5 // len(X)
@@ -231,15 +231,6 @@ def mixtures() -> Iterator[list[Any]]:
         f"{theirs / mine:.1f}",
         "",
     ]
-    ours = sk.CopulaMixture(5, random_state=0)
-    peer = GaussianMixture(5, n_init=10, random_state=0)
-    row = race(
-        "whole default mixture fit, the same data",
-        partial(ours.fit, X),
-        {"GaussianMixture(n_init=10)": partial(peer.fit, X)},
-        2,
-    )
-    yield [*row, f"{len(X) * (ours.score(X) - peer.score(X)):+.1e}"]
 
 
 def imports() -> Iterator[list[Any]]:
