@@ -10,6 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import skcopula as sk
 from skcopula import CopulaMixture
+from skcopula.cluster.mixture._merging import Merging
 from tests.cluster.test_mixed_mixture import TABLE, ratings
 
 MOONS, SIDES = make_moons(400, noise=0.06, random_state=0)
@@ -56,6 +57,25 @@ def test_one_group_is_one_cluster(kind):
     assert mixture.n_clusters_ == 1
     assert not mixture.labels_.any()
     assert not mixture.feature_importances_.any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_uniform_disc_is_one_cluster(seed):
+    z = np.random.default_rng(seed).normal(size=(1000, 4))
+    X = z[:, :2] / np.linalg.norm(z, axis=1, keepdims=True)
+    assert (
+        CopulaMixture("auto", n_clusters="auto", random_state=0).fit(X).n_clusters_ == 1
+    )
+
+
+def test_a_component_leaves_the_group_that_drew_it_in():
+    # A chain of four components, whose weakest link is in the middle.
+    shares = (
+        np.array([[1, 1, 0, 0], [0, 1, 1, 0], [0, 0, 1, 1]]).repeat(100, axis=0) / 2
+    )
+    weights, x = np.repeat([1.0, 0.1, 1.0], 100), np.zeros((300, 1))
+    merging = Merging(shares.T, weights, x, x)
+    assert_array_equal(merging._improved(np.array([0, 0, 0, 1])), [0, 0, 1, 1])
 
 
 def test_a_few_scattered_rows_are_no_cluster():

@@ -340,3 +340,16 @@ def test_all_components_at_once_score_as_each_by_itself(columns):
     mixture.components_ = mixture.components_[::-1]
     expected = special.logsumexp(by_component(), axis=1, b=mixture.weights_)
     assert_allclose(mixture.score_samples(rows), expected, rtol=1e-12)
+
+
+@pytest.mark.slow
+def test_a_long_table_gives_the_same_on_two_threads_and_keeps_its_likelihood():
+    X, y = ratings(40_000)
+    X = np.c_[X, np.random.default_rng(1).normal(4 * y[:, None], size=(len(y), 2))]
+    one, two = (CopulaMixture(2, n_jobs=n, random_state=0).fit(X) for n in (1, 2))
+    assert one._structure == "joined"
+    assert_array_equal(one.log_likelihood_trace_, two.log_likelihood_trace_)
+    assert_array_equal(one.labels_, two.labels_)
+    # Shares of a row under 1e-7 are left out of the last iterations.
+    assert_allclose(one.log_likelihood_trace_[-1], one.score(X), rtol=0, atol=1e-7)
+    assert adjusted_rand_score(y, one.labels_) > 0.98
