@@ -5,7 +5,7 @@ Name some of the parts to run only those: continuous, mixed, more, count, spoile
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -116,7 +116,8 @@ MIXED = CONTINUOUS | {"k-prototypes": k_prototypes, "StepMix": step_mix}
 
 def agreement(groupings: list[np.ndarray]) -> float:
     """Return the mean adjusted Rand index between pairs of groupings."""
-    return np.mean([adjusted_rand_score(*pair) for pair in combinations(groupings, 2)])
+    indices = [adjusted_rand_score(*pair) for pair in combinations(groupings, 2)]
+    return np.mean(indices) if indices else np.nan
 
 
 def print_means(table: pd.DataFrame) -> None:
@@ -130,12 +131,17 @@ def print_means(table: pd.DataFrame) -> None:
         )
 
 
-def with_true_count(group: str, methods: dict[str, Clusterer], timed_peer: str) -> None:
+def with_true_count(
+    group: str,
+    methods: dict[str, Clusterer],
+    timed_peer: str,
+    seeds: Sequence[int] = SEEDS,
+) -> None:
     """Print each method's index, the agreement between seeds, and a ratio of times."""
 
     def row(table: Labelled) -> list[Any]:
         runs = {
-            name: [timed(method, table.X, table.n_classes, seed) for seed in SEEDS]
+            name: [timed(method, table.X, table.n_classes, seed) for seed in seeds]
             for name, method in methods.items()
         }
         indices = [
@@ -220,8 +226,8 @@ if __name__ == "__main__":
             runs = [timed(ours, X, 4, seed)[0] for seed in SEEDS]
             print(f"Agreement on credit_data, {X.shape}, K=4: {agreement(runs):.3f}")
     if "more" in parts:
-        with_true_count("more continuous", CONTINUOUS, "GaussianMixture")
-        with_true_count("more mixed", CONTINUOUS, "GaussianMixture")
+        for group in ("more continuous", "more mixed"):
+            with_true_count(group, CONTINUOUS, "GaussianMixture", SEEDS[:1])
     if "count" in parts:
         with_chosen_count()
     if "spoiled" in parts:
