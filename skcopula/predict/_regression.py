@@ -28,6 +28,7 @@ from skcopula._numerics.intervals import Intervals
 from skcopula._utils.arguments import check_probability, is_auto
 from skcopula._utils.rollback import all_or_nothing
 from skcopula._utils.typing import Floats, Integers, Table
+from skcopula._utils.warnings import warn
 from skcopula.base import BaseCopula
 from skcopula.cluster.mixture._estimator import CopulaMixture
 from skcopula.joint._model import JointModel
@@ -69,6 +70,19 @@ def _with_target(data: Dataset, target: Floats, own: Schema) -> Dataset:
     cells = Intervals(lower, lower if cells.is_exact else np.c_[cells.upper, target])
     data = Dataset(schema, cells, data.weights).without_zero_weights()
     return Dataset(schema, *merge_intervals(data.cells, data.weights))
+
+
+def _warn_of_far_means(means: Floats, mixture: CopulaMixture) -> None:
+    """Warn of means that pass the target's usual range by more than its width."""
+    reach = -special.ndtri(min(1 / mixture._n_rows, 0.01))
+    low, high = mixture._model().margins[-1]._from_scores(np.array([-reach, reach]))
+    if (is_far := (means < 2 * low - high) | (means > 2 * high - low)).any():
+        row = int(is_far.argmax())
+        warn(
+            f"The mean of y in row {row} is {means[row]:g}, far beyond the training values "
+            f"({is_far.sum()} such rows). Its features may be wrong or unlike any seen, so "
+            "that the widest tail decides. quantile=0.5 is less sensitive to that."
+        )
 
 
 class CopulaRegressor(RegressorMixin, BaseEstimator):
@@ -291,7 +305,9 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
         if self.quantile is not None:
             return self.predict_quantiles(X, [self.quantile])[:, 0]
         if hasattr(self, "models_"):
-            return self._from_mixtures(X, lambda y: y.mean()[None], 1)[:, 0]
+            means = self._from_mixtures(X, lambda y: y.mean()[None], 1)[:, 0]
+            _warn_of_far_means(means, self.models_[0])
+            return means
         return conditional_means(*self._read_features(X))
 
     def predict_quantiles(self, X: Table, quantiles: Any = (0.05, 0.5, 0.95)) -> Floats:

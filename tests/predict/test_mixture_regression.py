@@ -20,6 +20,16 @@ def test_one_normal_component_is_least_squares():
     assert_allclose(model.predict_quantiles(X, [0.9, 0.1]), expected, atol=2e-3)
 
 
+def test_a_mean_far_beyond_the_training_values_draws_a_warning():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 1))
+    y = np.exp(X[:, 0] + 0.3 * rng.normal(size=200))
+    model = sk.CopulaRegressor(sk.CopulaMixture(1)).fit(X, y)
+    X[3] = 10
+    with pytest.warns(UserWarning, match=r"row 3 is .* far beyond .*\(1 such rows"):
+        model.predict(X)
+
+
 def test_an_interaction_is_followed_and_intervals_cover():
     rng = np.random.default_rng(0)
     X = rng.uniform(-2, 2, (1000, 2))
