@@ -79,6 +79,7 @@ def _fit_mixture(mixture: Any, data: Dataset, plan: Plan, is_planned: bool) -> A
         fewest_joined_categories=2 if joins else np.inf,
         selects_families=not is_planned,
         is_robust=plan.is_robust,
+        search_tol=mixture.tol if is_planned and plan.n_models > 1 else 0.0,
     )
     unknown = np.full(len(data.weights), UNKNOWN)
     if not is_planned:

@@ -76,7 +76,7 @@ class Fitting:
         if isinstance(self.init, str) and rows.known.max() == UNKNOWN:
             factors = Factors.of(self.columns, rows)
         return PooledFitting(
-            self.samples, self.columns, self.n_jobs, self.tol, self.options, factors
+            self.samples, self.columns, self.n_jobs, self.options, factors
         )
 
     @cached_property
@@ -84,9 +84,7 @@ class Fitting:
         factors = self._searching.factors
         if factors is None or factors.is_enough:
             return self._searching
-        return PooledFitting(
-            self.samples, self.columns, self.n_jobs, self.tol, self.options
-        )
+        return PooledFitting(self.samples, self.columns, self.n_jobs, self.options)
 
     @property
     def _selects_families(self) -> bool:

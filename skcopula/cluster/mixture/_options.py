@@ -16,6 +16,8 @@ class MixtureOptions:
     selects_families: bool = True
     # Whether wrong cells and stray rows are set aside.
     is_robust: bool = True
+    # A gain, in nats a row, at which the search may stop sooner than it does by itself.
+    search_tol: float = 0.0
 
 
 CLUSTERING = MixtureOptions()

@@ -43,7 +43,7 @@ class PooledEM:
     settings: Regularization
     # The number of threads among which an E-step shares the rows.
     n_jobs: int | None = None
-    # The tolerance of the final run. The work before it need not be more exact.
+    # The work before the final run may stop at this gain, in nats a row.
     tol: float = 0.0
 
     def update(

@@ -82,7 +82,6 @@ class PooledFitting:
     samples: Samples
     columns: Sequence[ColumnModel]
     n_jobs: int | None
-    tol: float
     options: MixtureOptions
     factors: Factors | None = None
     _steps: dict[tuple[Rows, float], PooledEM] = field(default_factory=dict)
@@ -102,7 +101,9 @@ class PooledFitting:
             encoded = Encoding.of(self.columns, fewest_joined, self.factors).encode(
                 rows
             )
-            self._steps[key] = PooledEM(encoded, SEARCH, self.n_jobs, self.tol)
+            self._steps[key] = PooledEM(
+                encoded, SEARCH, self.n_jobs, self.options.search_tol
+            )
         return self._steps[key]
 
     def search(self, n_components: int, rng: np.random.Generator, rows: Rows) -> Search:
