@@ -18,7 +18,6 @@ from common import (
     timed,
 )
 from scale import memory
-from sklearn.base import clone
 from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
@@ -26,7 +25,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
-from skcopula import CopulaMixture, StudentCopula, datasets
+from skcopula import CopulaMixture, datasets
 
 Row = list[Any]
 
@@ -138,12 +137,6 @@ def jobs() -> Iterator[Row]:
         (first, one), (second, two) = (timed(ours, X, n_jobs) for n_jobs in (1, 2))
         assert np.array_equal(first, second)
         yield [f"n_jobs=1 against 2, {name}", one, two, one / two]
-    X = datasets.make_copula_blobs(5000, 3, random_state=0)[0]
-    named = CopulaMixture(
-        3, copula=StudentCopula(), margins="t", n_init=4, random_state=0
-    )
-    fits = (partial(clone(named).set_params(n_jobs=n).fit, X) for n in (1, 2))
-    yield race("n_jobs=1 against 2, four starts of named families", *fits, rounds=2)
 
 
 if __name__ == "__main__":

@@ -79,9 +79,6 @@ def rows() -> Iterator[list[str]]:
         "JointDistribution, normal, d=10", sk.JointDistribution(margins="norm"), tables
     )
     yield from fit_and_score(
-        "CopulaMixture, d=10, K=5", sk.CopulaMixture(5, random_state=0), tables
-    )
-    yield from fit_and_score(
         "CopulaAgglomeration, d=10", sk.CopulaAgglomeration(3), tables
     )
 
