@@ -78,6 +78,13 @@ def test_the_count_is_found_and_names_play_no_part():
     assert_array_equal(other.linkage_matrix_, model.linkage_matrix_)
 
 
+@pytest.mark.parametrize("pooling", ["mean", "pca"])
+def test_equal_rows_get_equal_pooled_values(pooling):
+    model = CopulaAgglomeration(3, pooling=pooling).fit(TABLE)
+    pooled = model.transform(TABLE.iloc[np.arange(len(TABLE)).repeat(7)])
+    assert_array_equal(pooled, model.transform(TABLE).repeat(7, axis=0))
+
+
 @pytest.mark.parametrize("measure", ["auto", "spearman", "latent"])
 def test_weights_repeat_rows(measure):
     weights = np.resize([2, 1, 0, 3], len(TABLE))

@@ -81,13 +81,15 @@ class ScorePool:
         table = table.take(self.members)
         X, observed = _apply_orders(table.values, self.orders), table.observed
         z = special.ndtri(to_levels(self.margins, X))
+        # A matrix product rounds a row by its position, which would break ties.
+        sums, shares = np.zeros((2, len(z)))
+        for own, seen, loading in zip(z.T, observed.T, self.loadings, strict=True):
+            sums += loading * own * seen
+            shares += loading**2 * seen
         if observed.all():
-            return z @ self.loadings
-        shares = observed @ self.loadings**2 / (self.loadings @ self.loadings)
-        pooled = np.full(len(z), np.nan)
-        return np.divide(
-            (z * observed) @ self.loadings, shares, pooled, where=shares > 0
-        )
+            return sums
+        shares /= self.loadings @ self.loadings
+        return np.divide(sums, shares, np.full(len(z), np.nan), where=shares > 0)
 
 
 def _learn_orders(table: MixedTable, medoid: int) -> list[Floats | None]:
