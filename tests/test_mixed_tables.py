@@ -150,6 +150,7 @@ def test_a_censored_margin_matches_scipy(side):
     )
 
 
+@pytest.mark.slow
 def test_an_automatic_margin_reaches_beyond_the_limit():
     truth = stats.lognorm(1)
     x, limit = truth.rvs((2000, 1), random_state=0), truth.ppf(0.8)
@@ -480,6 +481,7 @@ def test_functions_of_a_model_take_its_table(fitted):
         risk.compare(fitted, table, {"owns": 1}, 0.9, **options)
 
 
+@pytest.mark.slow
 def test_goodness_of_fit_holds_its_level_on_a_heap():
     def run(family, seed):
         X = np.maximum(sk.ClaytonCopula(2).rvs(1000, seed) - 0.6, 0)

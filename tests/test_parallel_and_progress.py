@@ -114,6 +114,7 @@ def test_overlapping_calls_restore_the_thread_limit():
         assert threadpoolctl.threadpool_info() == before
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 def test_the_multiprocessing_backend_gives_the_results_of_one_core():
     alone = all_kinds_of_work()

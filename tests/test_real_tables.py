@@ -71,6 +71,7 @@ def fitted(kind, X):
     return estimator.fit(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_every_form_gives_the_same_result(kind, tmp_path):
     X = NUMBERS[:, :2] if is_pairs_only(kind) else NUMBERS
@@ -214,6 +215,7 @@ WIDE = np.random.default_rng(0).random((50, 40))
 TRANSPOSED = np.broadcast_to([[1.0], [2.0], [3.0]], (3, 300_000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("request_", "limit"),
     [

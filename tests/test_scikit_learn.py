@@ -57,8 +57,27 @@ ON_NOISE = pytest.mark.filterwarnings(
 )
 
 
+# These take seconds each, since every fit of theirs is a search.
+SEARCHING = (
+    "Vine",
+    "Inversion",
+    "BB",
+    "Joint",
+    "Selector",
+    "Mixture",
+    "Imputer",
+    "Outlier",
+)
+
+
+def as_case(estimator):
+    name = type(estimator).__name__
+    is_slow = any(part in name for part in SEARCHING)
+    return pytest.param(estimator, id=name, marks=[pytest.mark.slow] * is_slow)
+
+
 @ON_NOISE
-@pytest.mark.parametrize("estimator", INSTANCES, ids=lambda e: type(e).__name__)
+@pytest.mark.parametrize("estimator", [as_case(e) for e in INSTANCES])
 def test_common_checks(estimator):
     results = estimator_checks.check_estimator(estimator, on_skip=None, on_fail=None)
     not_passed = {
@@ -81,6 +100,7 @@ def test_column_names_are_checked(estimator):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
 @pytest.mark.parametrize(
     "estimator", [e for e in INSTANCES if hasattr(e, "transform")], ids=repr

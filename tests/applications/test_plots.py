@@ -306,6 +306,7 @@ def test_refusals(call, message):
         call()
 
 
+@pytest.mark.slow
 def test_extras_are_imported_only_on_use(monkeypatch):
     extras = {"matplotlib", "pyvinecopulib", "dask"}
     code = f"import sys, skcopula; sys.exit(bool({extras} & set(sys.modules)))"

@@ -259,6 +259,7 @@ def test_exposures_follow_their_labels():
         risk.value_at_risk(model, pd.Series([100, 50], [1, 1]))
 
 
+@pytest.mark.slow
 def test_integration_splits_the_risk_of_a_singular_copula():
     margins = [stats.norm(0, 0.01), stats.t(4, 0, 0.01)]
     model = sk.JointDistribution(sk.MarshallOlkinCopula(0.3, 0.7), margins)
@@ -269,6 +270,7 @@ def test_integration_splits_the_risk_of_a_singular_copula():
     assert found.contributions.sum() == pytest.approx(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [1.05, 1.2, 3])
 def test_shortfall_reaches_the_end_of_a_power_tail(shape):
     model = sk.JointDistribution(sk.GaussianCopula(0.3), stats.pareto(shape))

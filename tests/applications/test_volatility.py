@@ -95,6 +95,7 @@ def test_columns_without_exposure_may_be_text_or_missing():
         risk.backtest(model, X, {"day": 1}, volatility="ewma", **ROLLING)
 
 
+@pytest.mark.slow
 def test_european_indices_pass_kupiec_with_volatility(real_data):
     returns = real_data("dependence/eustockmarkets").pct_change().dropna()
     model = sk.JointDistribution(sk.StudentCopula(), "t")

@@ -59,6 +59,7 @@ def test_one_group_is_one_cluster(kind):
     assert not mixture.feature_importances_.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_uniform_disc_is_one_cluster(seed):
     z = np.random.default_rng(seed).normal(size=(1000, 4))

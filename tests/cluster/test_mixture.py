@@ -186,6 +186,7 @@ def test_row_outside_every_support(fitted):
         fitted.predict([[1, 1], [-1, 1]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("init", ["auto", "kmeans", "random"])
 def test_several_starts_give_the_same_for_any_number_of_jobs(init):
     X = load_iris().data

@@ -91,6 +91,7 @@ def test_the_axioms_hold_on_the_closed_cube(copulas, data):
         )
 
 
+@pytest.mark.slow
 @BELOW_THE_BOUND
 @EVERY
 @given(data=st.data())

@@ -154,6 +154,7 @@ def test_summary():
         sk.FrankCopula(2).summary()
 
 
+@pytest.mark.slow
 def test_bootstrap_of_any_statistic():
     table = inference.bootstrap(lambda X: X.mean(), NORMAL[:400], random_state=0)
     assert_allclose(table["standard_error"], [0.1, 0.25], rtol=0.1)

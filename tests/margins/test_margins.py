@@ -19,6 +19,7 @@ def fit(margin, x, weights=None):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "truth",
     [

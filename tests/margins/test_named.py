@@ -17,6 +17,7 @@ from tests.margins.test_margins import fit
 WITH_ZEROS = np.append(np.zeros(200), stats.gamma(2).rvs(800, random_state=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     ["expon", "gamma", "lognorm", "weibull_min", "pareto", "uniform", "beta", "kde"],
@@ -81,6 +82,7 @@ def test_a_family_that_fits_badly_warns_once_with_the_evidence(fit_it):
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("n", [30, 1000, 30_000])
 def test_a_right_family_draws_no_warning(n):

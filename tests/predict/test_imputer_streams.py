@@ -42,6 +42,7 @@ def assert_fills_well(filled):
     assert abs(filled["size"] - TRUTH["size"])[gaps["size"]].mean() < 0.45
 
 
+@pytest.mark.slow
 def test_a_dask_frame_is_learnt_and_filled_by_partitions():
     table = dd.from_pandas(TABLE, npartitions=6)
     table = dd.concat([table[table["size"] < 0], table])  # empty partitions come first
@@ -53,6 +54,7 @@ def test_a_dask_frame_is_learnt_and_filled_by_partitions():
     assert filled.dtypes.equals(table.dtypes)
 
 
+@pytest.mark.slow
 def test_calls_add_up_also_after_fit_and_through_a_file(tmp_path):
     first, second, third = chunks(TABLE)
     for start in (imputer().fit, imputer().partial_fit):

@@ -42,6 +42,7 @@ def test_an_interaction_is_followed_and_intervals_cover():
     assert 0.85 < np.mean((lower < y[500:]) & (y[500:] < upper)) < 0.98
 
 
+@pytest.mark.slow
 def test_the_mean_of_a_target_with_zeros_is_that_of_its_quantiles():
     table = customers()
     X, y = with_gaps(table.drop(columns="debt")), table["debt"]
