@@ -27,6 +27,7 @@ _CONTENTS = {
     "Duration": "durations",
     "Struct": "records",
 }
+_NUMPY_NUMBERS = ("float64", "int64")
 # A schema's dtypes say this much more than pandas' own names do.
 ORDERED, BOOLEAN_OBJECTS = "ordered ", "object of bool"
 
@@ -102,6 +103,9 @@ class Frame:
         return replace(self.schema, dtypes=dtypes), values, texts
 
     def _column_as_floats(self, column: Any, index: int) -> Floats | float:
+        # pandas' own numbers have no other mark for a missing cell than NaN.
+        if (self.schema.dtypes or [])[index] in _NUMPY_NUMBERS:
+            return column.to_native().to_numpy()
         label = name_column(index, self.schema.labels)
         if column.dtype.is_integer() or column.dtype.is_float():
             return column.cast(nw.Float64).to_numpy()
@@ -179,8 +183,9 @@ def _with_unique_labels(X: Table) -> tuple[Table, list[Any]]:
 
 def _pandas_dtype(dtype: Any) -> str:
     # pandas calls its strings "string" however they are stored. Dask's are Arrow's.
-    is_arrow = str(dtype) == "string" and dtype.storage == "pyarrow"
-    return "string[pyarrow]" if is_arrow else str(dtype)
+    name = str(dtype)
+    is_arrow = name == "string" and dtype.storage == "pyarrow"
+    return "string[pyarrow]" if is_arrow else name
 
 
 def _categorical_dtype(column: Any, is_ordered: bool) -> str:

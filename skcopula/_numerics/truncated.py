@@ -250,6 +250,12 @@ def log_box(lower: Floats, upper: Floats, cov: Floats) -> Floats:
     return result
 
 
+def rough_log_box(lower: Floats, upper: Floats, cov: Floats) -> Floats:
+    """Do as :func:`log_box`, by a short expectation propagation alone."""
+    state = Propagation.of(lower, upper, cov, ROUGH_SWEEPS)
+    return state.log_probability() + state.correction()[0]
+
+
 def smooth_step(x: Floats, start: float, end: float) -> Floats:
     """Rise from 0 at ``start`` to 1 at ``end``, with two continuous derivatives."""
     t = np.clip((x - start) / (end - start), 0.0, 1.0)

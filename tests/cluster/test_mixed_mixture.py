@@ -14,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 import skcopula as sk
 from skcopula import ClaytonCopula, CopulaMixture, GaussianCopula
+from skcopula._numerics.intervals import Intervals
 
 IRIS, SPECIES = load_iris(return_X_y=True)
 
@@ -340,6 +341,35 @@ def test_all_components_at_once_score_as_each_by_itself(columns):
     mixture.components_ = mixture.components_[::-1]
     expected = special.logsumexp(by_component(), axis=1, b=mixture.weights_)
     assert_allclose(mixture.score_samples(rows), expected, rtol=1e-12)
+
+
+def assert_scored_at_once_as_by_component(mixture, rows):
+    model = mixture._model()
+    at_once = model._stacked.logliks(rows)
+    assert np.isnan(at_once).mean() < 0.1
+    cells = Intervals.exact(rows)
+    expected = model._logliks(cells) + np.log(mixture.weights_)[:, None]
+    assert_allclose(model.log_joint(cells), expected, rtol=1e-9)
+
+
+def test_families_of_their_own_score_at_once_as_each_by_itself():
+    X = sk.datasets.make_copula_blobs(600, 3, random_state=0)[0]
+    mixture = CopulaMixture(3, copula=ClaytonCopula(), random_state=0).fit(X)
+    assert_scored_at_once_as_by_component(mixture, np.r_[X, 30 * X[:5], 1e9 * X[:2]])
+
+
+@pytest.mark.parametrize("n_continuous", [0, 2])
+@pytest.mark.parametrize("n_ratings", [1, 2, 4])
+def test_joined_ratings_score_at_once_as_each_by_itself(n_continuous, n_ratings):
+    n_ratings += not n_continuous
+    rng, y = np.random.default_rng(0), np.arange(400) % 2
+    z = rng.normal(size=(400, 1)) + 0.5 * rng.normal(size=(400, 7)) + 4 * y[:, None]
+    levels = np.digitize(z[:, :n_ratings], np.arange(-1, 6.0))
+    X = np.c_[levels, z[:, 5 : 5 + n_continuous]]
+    mixture = CopulaMixture(2, random_state=0).fit(X)
+    assert mixture._model()._stacked.joined
+    unseen = X[:2] + 20 * (np.arange(X.shape[1]) == 0)
+    assert_scored_at_once_as_by_component(mixture, np.r_[X, unseen])
 
 
 @pytest.mark.slow

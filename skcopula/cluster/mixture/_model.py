@@ -148,9 +148,9 @@ class MixtureModel:
     def log_joint(self, cells: Intervals) -> Floats:
         """Return log(weight × likelihood), of shape (n_components, n_rows)."""
         if cells.is_exact and self._stacked:
-            logs, holds = self._stacked.logliks(cells.lower)
-            if not holds.all():
-                logs[:, ~holds] = self._logliks(cells[~holds])
+            logs = self._stacked.logliks(cells.lower)
+            if (is_left := np.isnan(logs[0])).any():
+                logs[:, is_left] = self._logliks(cells[is_left])
         else:
             logs = self._logliks(cells)
         return logs + log_or_minus_inf(self.weights)[:, None]

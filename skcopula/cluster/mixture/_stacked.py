@@ -1,4 +1,4 @@
-"""The components of a pooled fit as stacked arrays, which score complete rows all at once.
+"""The components of a mixture as stacked arrays, which score complete rows all at once.
 
 A component by itself costs a call for each margin, which is nearly all the time of a few rows.
 """
@@ -11,7 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from skcopula._core.laws.extremes import IndependenceLaw
+from skcopula._core.laws.law import CopulaLaw
+from skcopula._core.likelihood import interval_loglik
+from skcopula._numerics.blocks import map_blocks, row_blocks
+from skcopula._numerics.hidden_normal import MOST_EXACT_INTERVALS
+from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.points import LOG_SQRT_2PI
+from skcopula._numerics.truncated import log_box, rough_log_box
 from skcopula._utils.typing import Floats, Integers, Mask
 from skcopula.families.elliptical._gaussian import GaussianLaw
 from skcopula.joint._table import TableModel
@@ -23,138 +29,222 @@ from skcopula.margins._margin import Margin
 
 # In a column's units. Further out, only the margins themselves guard against overflow.
 _REACH = 1e6
+# In normal scores. Only the copula itself keeps the digits of a narrower interval.
+_LEAST_WIDTH = 1e-6
 
 
-def _shared_transform(margins: Sequence[Margin]) -> list[JohnsonMargin] | None:
-    """Return a column's Johnson margins, if they differ only after the transform."""
-    own = [m for m in map(unbounded, margins) if type(m) is JohnsonMargin]
-    transforms = {(m.origin, m.unit, *m.shapes.tolist()) for m in own}
-    return own if len(own) == len(margins) and len(transforms) == 1 else None
-
-
-def _unchanged_range(margins: Sequence[Margin], source: JohnsonMargin) -> list[float]:
+def _unchanged_range(margins: Sequence[Margin]) -> list[float]:
     """Return the limits within which no bound alters a column's Johnson margins."""
-    ends = [source.origin - _REACH * source.unit, source.origin + _REACH * source.unit]
+    low: list[float] = []
+    high: list[float] = []
     for margin in margins:
         while isinstance(margin, BoundedMargin):
-            side = int(margin.is_upper)
-            ends[side] = (max, min)[side](ends[side], margin.edge)
+            (high if margin.is_upper else low).append(margin.edge)
             margin = margin.source
-    return ends
-
-
-def _latent_corr(table: TableModel, latent: Integers) -> Floats | None:
-    """Return the correlations of some columns, if the copula joins no others."""
-    law = table.joint.copula.law
-    if type(law) is IndependenceLaw:
-        return np.eye(len(latent))
-    if type(law) is not GaussianLaw:
-        return None
-    places = (table.ordered.cumsum() - 1)[latent]
-    corr = law.corr[np.ix_(places, places)]
-    n_links = np.count_nonzero(law.corr) - law.dim
-    return corr if np.count_nonzero(corr) - len(corr) == n_links else None
+        assert isinstance(margin, JohnsonMargin)
+        low.append(margin.origin - _REACH * margin.unit)
+        high.append(margin.origin + _REACH * margin.unit)
+    return [max(low), min(high)]
 
 
 @dataclass(frozen=True, eq=False)
-class _IndependentColumn:
-    """A column that is independent of all others, with its margin in each component."""
+class _JohnsonColumns:
+    """The d columns that have a Johnson margin in each of K components."""
 
-    position: int
-    margins: Sequence[Margin]
-    # If the margins are discrete: their values, and those values' log-probabilities.
-    values: Floats | None = None
-    logs: Floats | None = None
+    positions: Integers
+    # Of shape (2, d, 1).
+    limits: Floats
+    # Origins, units and both shapes: (4, K, d, 1), or (4, 1, d, 1) if all are the same.
+    transforms: Floats
+    # Of shape (K, d, 1).
+    centres: Floats
+    deviations: Floats
 
     @classmethod
-    def of(cls, position: int, margins: Sequence[Margin]) -> _IndependentColumn | None:
-        own = [m for m in margins if isinstance(m, DiscreteMargin)]
-        if not own:
-            return cls(position, margins)
-        values = own[0].values
-        if sum(np.array_equal(m.values, values) for m in own) < len(margins):
-            return None
-        logs = np.array([m._log_density(values) for m in own])
-        return cls(position, margins, values, logs)
+    def of(
+        cls, columns: dict[int, Sequence[Margin]], n_components: int
+    ) -> _JohnsonColumns:
+        own = [
+            (m.origin, m.unit, *m.shapes, m.centre, m.deviation)
+            for margins in columns.values()
+            for m in map(unbounded, margins)
+            if isinstance(m, JohnsonMargin)
+        ]
+        values = np.reshape(own, (-1, n_components, 6)).T[..., None].copy()
+        limits = np.reshape(list(map(_unchanged_range, columns.values())), (-1, 2))
+        is_shared = (values[:4] == values[:4, :1]).all()
+        return cls(
+            np.array(list(columns), dtype=np.intp),
+            limits.T[..., None],
+            values[:4, : 1 if is_shared else None],
+            *values[4:],
+        )
 
-    def logliks(self, x: Floats) -> tuple[Floats, Mask]:
-        if self.values is None or self.logs is None:
-            logs = np.array([margin._log_density(x) for margin in self.margins])
-            return logs, np.isfinite(logs).all(axis=0)
-        found = self.values[:-1].searchsorted(x)
-        return self.logs.take(found, axis=1), self.values[found] == x
+    def residuals(self, X: Floats) -> tuple[Floats, Floats, Mask]:
+        """Return residuals (K, d, n_rows), log-slopes, and the rows for which they hold."""
+        x, transforms = X.T[self.positions], self.transforms
+        inside = np.minimum(np.maximum(x, self.limits[0]), self.limits[1])
+        y = (inside - transforms[0]) / transforms[1]
+        values, log_slopes = johnson_su_transform(y, transforms[2:])
+        return values - self.centres, log_slopes.sum(axis=1), (inside == x).all(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class _DiscreteColumn:
+    """A column whose K margins have probabilities for the same V values."""
+
+    position: int
+    values: Floats
+    # Of shapes (K, V) and (K, V + 1).
+    logs: Floats
+    thresholds: Floats
+
+    @classmethod
+    def of(cls, position: int, margins: Sequence[Margin]) -> _DiscreteColumn | None:
+        own = [m for m in margins if isinstance(m, DiscreteMargin)]
+        if sum(np.array_equal(m.values, own[0].values) for m in own) < len(margins):
+            return None
+        logs = np.array([m._log_density(m.values) for m in own])
+        return cls(
+            position, own[0].values, logs, np.array([m._thresholds for m in own])
+        )
+
+    def find(self, X: Floats) -> tuple[Integers, Mask]:
+        """Return where each row's cell is among the values, and whether it is one."""
+        found = self.values[:-1].searchsorted(x := X[:, self.position])
+        return found, self.values[found] == x
+
+
+@dataclass(frozen=True, eq=False)
+class _JoinedColumns:
+    """The h discrete columns that Gaussian copulas join, given the continuous ones."""
+
+    columns: list[_DiscreteColumn]
+    # The regressions on the whitened scores, (K, h, d), and their residual covariances.
+    slopes: Floats
+    covariances: Floats
+
+    def logliks(self, X: Floats, white: Floats) -> tuple[Floats, Mask]:
+        """Return the log-probability of each row's box, and the rows for which it holds."""
+        found, is_known = map(
+            np.array, zip(*(c.find(X) for c in self.columns), strict=True)
+        )
+        rows: Integers | slice = slice(None)
+        if not white.shape[1]:  # rows without a continuous cell tend to repeat
+            found, rows = np.unique(found, axis=1, return_inverse=True)
+            white, rows = white[..., : found.shape[1]], rows.ravel()
+        pairs = list(zip(self.columns, found, strict=True))
+        ends = np.array([c.thresholds.T[np.array([at, at + 1])] for c, at in pairs])
+        lower, upper = ends.transpose(1, 3, 0, 2) - self.slopes @ white
+        is_narrow = ~(upper > lower + _LEAST_WIDTH)
+        lower[is_narrow], upper[is_narrow] = 0.0, 1.0
+        n_components, width, n_rows = lower.shape
+        rule = log_box if width <= MOST_EXACT_INTERVALS else rough_log_box
+        logs = np.empty((n_components, n_rows))
+        for at in row_blocks(n_rows, n_components * width**2, 2**18):
+            a, b = (
+                e[..., at].swapaxes(1, 2).reshape(-1, width) for e in (lower, upper)
+            )
+            covariances = self.covariances.repeat(at.stop - at.start, axis=0)
+            logs[:, at] = rule(a, b, covariances).reshape(n_components, -1)
+        return logs[:, rows], is_known.all(axis=0) & ~is_narrow.any(axis=(0, 1))[rows]
+
+
+def _correlations(table: TableModel) -> Floats:
+    """Return those of a Gaussian copula among all columns, and for any other none."""
+    corr, law = np.eye(len(table.margins)), table.joint.copula.law
+    if type(law) is GaussianLaw:
+        corr[np.ix_(table.ordered, table.ordered)] = law.corr
+    return corr
 
 
 @dataclass(frozen=True, eq=False)
 class StackedComponents:
-    """K normal distributions of the same d transformed columns, and independent columns."""
+    """K normal distributions of transformed columns, and what multiplies their densities."""
 
-    latent: Integers
-    # Each is of shape (d, 1), and the shapes (2, d, 1).
-    origins: Floats
-    units: Floats
-    lowest: Floats
-    highest: Floats
-    shapes: Floats
-    # Of shapes (K, d, 1), (K, d, d) and (K, 1).
-    means: Floats
+    continuous: _JohnsonColumns
+    # Of shapes (K, d, d) and (K, 1).
     whiteners: Floats
     log_heights: Floats
-    independent: list[_IndependentColumn]
+    # The copulas that are not Gaussian, by component. Their normals are uncorrelated.
+    copulas: dict[int, CopulaLaw]
+    joined: _JoinedColumns | None
+    # The columns that are independent of all others.
+    discrete: list[_DiscreteColumn]
+    others: dict[int, Sequence[Margin]]
 
     @classmethod
     def of(cls, tables: Sequence[TableModel]) -> StackedComponents | None:
         """Stack some components; None if they do not have this form."""
-        columns = list(zip(*(table.margins for table in tables), strict=True))
-        johnson, independent = {}, []
-        for j, margins in enumerate(columns):
-            if own := _shared_transform(margins):
-                johnson[j] = own
-            elif any(m._in_copula or isinstance(m, DiscreteMargin) for m in margins):
-                if (column := _IndependentColumn.of(j, margins)) is None:
-                    return None
-                independent.append(column)
-        latent = np.array(list(johnson), dtype=np.intp)
-        corrs = [_latent_corr(table, latent) for table in tables]
-        if any(c is None or t.nominal for c, t in zip(corrs, tables, strict=True)):
+        johnson: dict[int, Sequence[Margin]] = {}
+        others: dict[int, Sequence[Margin]] = {}
+        discrete = {}
+        for j, margins in enumerate(zip(*(t.margins for t in tables), strict=True)):
+            if all(type(unbounded(m)) is JohnsonMargin for m in margins):
+                johnson[j] = margins
+            elif column := _DiscreteColumn.of(j, margins):
+                discrete[j] = column
+            elif any(isinstance(m, DiscreteMargin) for m in margins):
+                return None
+            elif any(m._in_copula for m in margins):
+                others[j] = margins
+        laws = enumerate(table.joint.copula.law for table in tables)
+        normal = GaussianLaw, IndependenceLaw
+        copulas = {k: law for k, law in laws if type(law) not in normal}
+        corrs = np.array(list(map(_correlations, tables)))
+        is_linked, dim = np.count_nonzero(corrs, axis=1) > 1, len(johnson)
+        joined = [j for j in discrete if is_linked[:, j].any()]
+        if (
+            any(table.nominal for table in tables)
+            or any(law.dim != dim for law in copulas.values())
+            or is_linked[:, list(others)].any()
+            or not is_linked[:, joined].all()
+        ):
             return None
 
-        shared = [
-            [m.origin, m.unit, *_unchanged_range(columns[j], m), *m.shapes]
-            for j, (m, *_) in johnson.items()
-        ]
-        origins, units, lowest, highest, *shapes = np.reshape(
-            shared, (-1, 6, 1)
-        ).swapaxes(0, 1)
-        moments = [[(m.centre, m.deviation) for m in own] for own in johnson.values()]
-        means, sds = np.reshape(moments, (-1, len(tables), 2)).T
-        factors = np.linalg.cholesky(np.array(corrs))
-        logs = np.log(np.einsum("kjj->kj", factors) * sds) + np.log(units.T)
+        continuous = _JohnsonColumns.of(johnson, len(tables))
+        latent = [*johnson, *joined]
+        factors = np.linalg.cholesky(corrs[:, latent][..., latent])
+        first, last = factors[:, :dim, :dim], factors[:, dim:, dim:]
+        logs = np.log(np.einsum("kjj->kj", first) * continuous.deviations[..., 0])
+        logs += np.log(continuous.transforms[1, ..., 0])
+        boxes = _JoinedColumns(
+            [discrete.pop(j) for j in joined],
+            factors[:, dim:, :dim],
+            last @ last.swapaxes(1, 2),
+        )
         return cls(
-            latent,
-            origins,
-            units,
-            lowest,
-            highest,
-            np.array(shapes),
-            means[..., None],
-            np.linalg.inv(factors) / sds[:, None],
+            continuous,
+            np.linalg.inv(first) / continuous.deviations.swapaxes(1, 2),
             -(logs + LOG_SQRT_2PI).sum(axis=1, keepdims=True),
-            independent,
+            copulas,
+            boxes if joined else None,
+            list(discrete.values()),
+            others,
         )
 
-    def logliks(self, X: Floats) -> tuple[Floats, Mask]:
-        """Return the log-likelihoods (K, n_rows), and the rows for which they hold."""
-        x = X.T[self.latent]
-        inside = np.minimum(np.maximum(x, self.lowest), self.highest)
-        holds = (inside == x).all(axis=0)
-        y = (inside - self.origins) / self.units
-        values, log_slopes = johnson_su_transform(y, self.shapes)
-        white = self.whiteners @ (values - self.means)
+    def logliks(self, X: Floats) -> Floats:
+        """Return the log-likelihoods (K, n_rows). NaN leaves a row to the components."""
+        return map_blocks(self._logliks_of_block, X, 2**16).T
+
+    def _logliks_of_block(self, X: Floats) -> Floats:
+        residuals, log_slopes, holds = self.continuous.residuals(X)
+        white = self.whiteners @ residuals
         logs = self.log_heights - 0.5 * np.einsum("kjn,kjn->kn", white, white)
-        logs += log_slopes.sum(axis=0)
-        for column in self.independent:
-            own, is_known = column.logliks(X[:, column.position])
+        logs += log_slopes
+        for k, law in self.copulas.items():
+            logs[k] += interval_loglik(law, Intervals.exact(white[k].T))
+        if self.joined:
+            own, is_known = self.joined.logliks(X, white)
             logs += own
             holds &= is_known
-        return logs, holds
+        for column in self.discrete:
+            found, is_known = column.find(X)
+            logs += column.logs.take(found, axis=1)
+            holds &= is_known
+        for j, margins in self.others.items():
+            own = np.array([margin._log_density(X[:, j]) for margin in margins])
+            logs += own
+            holds &= np.isfinite(own).all(axis=0)
+        logs[:, ~holds] = np.nan
+        return logs.T

@@ -139,13 +139,9 @@ class _Block:
             return log_normal_interval(*self.student_side())
         n_nodes = _PAIR_NODES if self.n_intervals == 2 or self.df < 0.9 else _BOX_NODES
         scales, terms = self.scale_rule(_ROUGH_NODES if rough else n_nodes)
+        rule = truncated.rough_log_box if rough else truncated.log_box
         for scale, term in zip(scales, terms, strict=True):
-            box = self.scaled_box(scale)
-            if rough:
-                state = Propagation.of(*box, ROUGH_SWEEPS)
-                term += state.log_probability() + state.correction()[0]
-            else:
-                term += truncated.log_box(*box)
+            term += rule(*self.scaled_box(scale))
         return logsumexp(terms, axis=0)
 
     def filled(self, values: Floats) -> Floats:
