@@ -42,6 +42,11 @@ def mixed_clusters(n: int) -> tuple[pd.DataFrame, np.ndarray]:
     return table.mask(np.random.default_rng(1).random(X.shape) < 0.2), labels
 
 
+def skewed_clusters(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return five clusters whose components need copulas and margins of their own."""
+    return datasets.make_copula_blobs(n, 10, n_clusters=5, random_state=0)
+
+
 def ours(X: Any, n_jobs: int | None = None) -> np.ndarray:
     """Return the labels of a default fit."""
     return CopulaMixture(5, n_jobs=n_jobs, random_state=0).fit_predict(X)
@@ -75,6 +80,10 @@ def long() -> Iterator[Row]:
     yield race("one, against ten starts", partial(ours, X), partial(ten_starts.fit, X))
     mixed = mixed_clusters(len(X))[0]
     yield race("mixed, against complete", partial(ours, mixed), partial(ours, X))
+    X, labels = skewed_clusters(len(X))
+    methods = ours, peers[0].fit_predict
+    yield race("skewed, against GaussianMixture()", *(partial(m, X) for m in methods))
+    yield ["their index", *(adjusted_rand_score(labels, m(X)) for m in methods), ""]
 
 
 def growth() -> Iterator[Row]:
@@ -131,6 +140,7 @@ def jobs() -> Iterator[Row]:
     tables = {
         "mixed, 200,000 rows": mixed_clusters(200_000)[0],
         "mixed, 1,000,000 rows": mixed_clusters(1_000_000)[0],
+        "skewed, 200,000 rows": skewed_clusters(200_000)[0],
         "2,000 × 60": factor_clusters(60)[0],
     }
     for name, X in tables.items():

@@ -16,6 +16,9 @@ from skcopula._utils.arguments import check_jobs
 from skcopula._utils.progress import silence, steps
 from skcopula._utils.warnings import Collected, collect_warnings, warn
 
+# Threads would take longer to hand fewer cells around than to work on them.
+_FEWEST_SHARED_CELLS = 100_000
+
 
 class _ThreadPools:
     """Lowers the number of BLAS and OpenMP threads while tasks run; never raises it."""
@@ -113,12 +116,14 @@ def run_tasks(
             yield result
 
 
-def run_in_threads(tasks: Sequence[Callable[[], Any]], n_jobs: int | None) -> list[Any]:
-    """Return the results of short tasks on shared arrays, which report no progress.
+def run_in_threads(
+    tasks: Sequence[Callable[[], Any]], n_jobs: int | None, n_cells: int
+) -> list[Any]:
+    """Return the results of short tasks on a shared table, which report no progress.
 
     joblib polls for its results, which would take as long as these tasks do.
     """
-    if n_jobs in (None, 1) or len(tasks) == 1:
+    if n_jobs in (None, 1) or len(tasks) == 1 or n_cells < _FEWEST_SHARED_CELLS:
         return [task() for task in tasks]
     n_workers = min(joblib.effective_n_jobs(check_jobs(n_jobs)), len(tasks))
     with (

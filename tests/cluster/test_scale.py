@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 import skcopula as sk
@@ -51,6 +52,27 @@ def test_a_fit_goes_from_its_sample_to_the_optimum_of_all_rows(monkeypatch):
     assert_array_equal(threaded.objective_trace_, fitted.objective_trace_)
     monkeypatch.setattr(_rows, "_SELECTION_ROWS", len(X))
     assert sk.CopulaMixture(3, random_state=0).fit(X).score(X) < fitted.score(X) + 1e-3
+
+
+def test_automatic_normal_components_reach_their_maximum_in_one_step():
+    # One cluster is far thinner than the pooled model's prior allows.
+    rng, labels = np.random.default_rng(0), np.arange(12_000) % 2
+    X = rng.normal(size=(len(labels), 3)) + 30 * labels[:, None]
+    X[::2, 2] = X[::2, :2].sum(axis=1) + 0.01 * X[::2, 2]
+    fitted = sk.CopulaMixture(2, random_state=0).fit(X)
+    assert (fitted._structure, fitted.n_iter_) == ("free", 2)
+    thin = fitted.components_[0].score(X[::2])
+    best = stats.multivariate_normal(*stats.multivariate_normal.fit(X[::2]))
+    assert thin == pytest.approx(best.logpdf(X[::2]).mean(), abs=1e-8)
+
+
+@pytest.mark.slow
+def test_components_with_their_own_families_are_the_same_on_two_threads():
+    X = blobs(40_000)[0]
+    one, two = (sk.CopulaMixture(3, random_state=0, n_jobs=n).fit(X) for n in (1, 2))
+    assert one._structure == "free"
+    assert_array_equal(one.objective_trace_, two.objective_trace_)
+    assert_array_equal(one.predict_proba(X), two.predict_proba(X))
 
 
 @pytest.fixture

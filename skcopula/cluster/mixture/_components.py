@@ -14,6 +14,7 @@ from skcopula._core.estimate import FitOptions
 from skcopula._numerics.intervals import Intervals
 from skcopula._utils.typing import Floats
 from skcopula.cluster.mixture._rounding import is_too_sharp
+from skcopula.families.elliptical._gaussian import GaussianLaw
 from skcopula.joint._fitting import JointFit, improve_margins
 from skcopula.joint._interval_fit import IntervalFit
 from skcopula.joint._model import JointModel
@@ -28,6 +29,12 @@ def component_options(tolerance: float) -> FitOptions:
     EM can never give a component a row that it holds impossible, so none may.
     """
     return FitOptions(tolerance=tolerance, full_support=True)
+
+
+def is_normal(model: JointModel) -> bool:
+    """Tell whether a model is a multivariate normal distribution."""
+    has_normal_margins = all(margin.name == "norm" for margin in model.margins)
+    return has_normal_margins and type(model.copula.law) is GaussianLaw
 
 
 def are_points(cells: Intervals, margins: Sequence[Margin]) -> bool:

@@ -20,8 +20,6 @@ from skcopula.cluster.mixture._rows import restrict
 # Over a block's weighted rows: the sums that the latent columns give, those of their
 # variances, and the counts of the categories.
 Sums = tuple[Floats, Floats, Floats]
-# Threads would take longer to hand fewer cells around than to work on them.
-_FEWEST_SHARED_CELLS = 100_000
 
 
 class _Normals:
@@ -184,8 +182,8 @@ def expect(
         return sums(shares), (by_row + shared) @ weights, loglik
 
     tasks = [partial(of_block, block) for block in rows.blocks]
-    n_jobs = n_jobs if rows.y.size >= _FEWEST_SHARED_CELLS else None
-    by_block, objectives, logliks = zip(*run_in_threads(tasks, n_jobs), strict=True)
+    results = run_in_threads(tasks, n_jobs, rows.y.size)
+    by_block, objectives, logliks = zip(*results, strict=True)
     return PooledState(
         parameters,
         transform,

@@ -14,11 +14,10 @@ from skcopula._utils.typing import Floats
 from skcopula.cluster.mixture._all_rows import finish_on
 from skcopula.cluster.mixture._candidates import Candidates
 from skcopula.cluster.mixture._columns import ColumnModel
-from skcopula.cluster.mixture._components import FreeComponent
+from skcopula.cluster.mixture._components import FreeComponent, is_normal
 from skcopula.cluster.mixture._factors import Factors
 from skcopula.cluster.mixture._free_em import FreeEM, FreeState
 from skcopula.cluster.mixture._model import Component, Fit
-from skcopula.cluster.mixture._normal import is_normal
 from skcopula.cluster.mixture._options import MixtureOptions
 from skcopula.cluster.mixture._pooled import Transform
 from skcopula.cluster.mixture._pooled_fit import PooledFitting, Start, has_strays
@@ -92,7 +91,7 @@ class Fitting:
 
     def _free_em(self, rows: Rows, has_background: bool) -> FreeEM:
         rows = rows if has_background else replace(rows, background=None)
-        return FreeEM(rows, self.columns, self.tol)
+        return FreeEM(rows, self.columns, self.tol, self.n_jobs)
 
     def _bic(self, outcome: Outcome) -> float:
         return outcome[1].criterion("bic", self.samples.medium.weights)
@@ -231,9 +230,8 @@ class Fitting:
         first = em.first_choice(self.candidates, groups, incumbents)
         lead = first.objective + pooled.criterion("bic", weights) / weights.sum() / 2
         # Normal components have nothing to gain from more iterations that pooled ones lack.
-        if lead < (
-            1 / weights.sum() if all(map(is_normal, first.components)) else -_FAR_BEHIND
-        ):
+        are_normal = all(is_normal(component.model) for component in first.components)
+        if lead < (1 / weights.sum() if are_normal else -_FAR_BEHIND):
             return None
         best: Outcome = self._finish(
             em, em.select(self.candidates, groups, first.components)

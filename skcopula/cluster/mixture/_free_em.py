@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.criteria import bic_penalty
 from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.logspace import log_or_minus_inf
+from skcopula._utils.parallel import run_in_threads
 from skcopula._utils.progress import silence
 from skcopula._utils.typing import Floats
 from skcopula.cluster.mixture._candidates import Candidates
@@ -67,6 +68,8 @@ class FreeEM:
     rows: Rows
     columns: Sequence[ColumnModel]
     tol: float
+    # The number of threads that share the rows of an E-step, and the components of an M-step.
+    n_jobs: int | None
 
     @cached_property
     def ordered(self) -> list[int]:
@@ -104,8 +107,9 @@ class FreeEM:
         assert state.weights is not None
         rows, nominal, share = self.rows, self._nominal, state.background_weight
         posterior, responsibilities = np.empty((2, len(state.components), len(rows)))
-        log_weights, total = log_or_minus_inf(state.weights * (1 - share))[:, None], 0.0
-        for at in row_blocks(len(rows), 1, 2**15):
+        log_weights = log_or_minus_inf(state.weights * (1 - share))[:, None]
+
+        def of_block(at: slice) -> float:
             logs = np.array([c.model.loglik(self.cells[at]) for c in state.components])
             logs += log_weights + nominal.log_constant[at]
             if nominal.encoding.categorical:
@@ -115,7 +119,10 @@ class FreeEM:
             if nominal.log_background is not None and share:
                 by_row = np.logaddexp(own, np.log(share) + nominal.log_background[at])
             responsibilities[:, at] = posterior[:, at] * np.exp(own - by_row)
-            total += by_row @ rows.weights[at]
+            return float(by_row @ rows.weights[at])
+
+        tasks = [partial(of_block, at) for at in row_blocks(len(rows), 1, 2**15)]
+        total = sum(run_in_threads(tasks, self.n_jobs, self.cells.lower.size))
         return self._scored(state, responsibilities, posterior, total, penalty)
 
     def _scored(
@@ -141,15 +148,15 @@ class FreeEM:
     def _step(self, state: FreeState) -> FreeState:
         nominal, groups = self._nominal, state.responsibilities
         sizes, tol = groups @ self.rows.weights, max(self.tol, 1e-11)
+
+        def improved(k: int) -> FreeComponent:
+            if sizes[k] < FEWEST_ROWS:
+                return state.components[k]
+            return state.components[k].improved(*self.members(groups[k]), tol)
+
         with silence():
-            components = [
-                component.improved(*self.members(own), tol)
-                if size >= FEWEST_ROWS
-                else component
-                for component, own, size in zip(
-                    state.components, groups, sizes, strict=True
-                )
-            ]
+            tasks = [partial(improved, k) for k in range(len(sizes))]
+            components = run_in_threads(tasks, self.n_jobs, self.cells.lower.size)
         logs, penalty = None, 0.0
         if n_nominal := len(nominal.encoding.categorical):
             counts = (groups * self.rows.weights) @ nominal.indicators(slice(None)).T

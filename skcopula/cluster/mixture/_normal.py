@@ -18,17 +18,11 @@ from skcopula._numerics.points import LOG_SQRT_2PI
 from skcopula._numerics.ranks import normalise_products
 from skcopula._utils.typing import Floats
 from skcopula.cluster.mixture._components import FreeComponent
+from skcopula.cluster.mixture._rounding import is_too_sharp
 from skcopula.cluster.mixture._rows import UNKNOWN, Rows, normalise
 from skcopula.families.elliptical._gaussian import GaussianCopula, GaussianLaw
 from skcopula.joint._model import JointModel
 from skcopula.margins._johnson import NormalFamily
-
-
-def is_normal(component: FreeComponent) -> bool:
-    """Tell whether a component is a multivariate normal distribution."""
-    model = component.model
-    has_normal_margins = all(margin.name == "norm" for margin in model.margins)
-    return has_normal_margins and type(model.copula.law) is GaussianLaw
 
 
 def _is_plain_normal(component: FreeComponent) -> bool:
@@ -112,7 +106,11 @@ class NormalMixture:
         corr, count = normalise_products(covariance), len(mean) * (len(mean) - 1) // 2
         attributes = {"corr_": corr.copy(), "shrinkage_": 0.0}
         copula = Estimate(GaussianLaw(corr), count, old.model.copula.family, attributes)
-        return replace(old, model=JointModel(margins, copula))
+        model = JointModel(margins, copula)
+        # A normal margin's noise is the same at every value.
+        if old.is_automatic and is_too_sharp(model, self._centre[None], np.ones(1)):
+            return None
+        return replace(old, model=model)
 
     def step(
         self, responsibilities: Floats, components: list[FreeComponent]

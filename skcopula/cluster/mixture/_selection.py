@@ -10,7 +10,7 @@ import numpy as np
 from skcopula._numerics.intervals import Intervals
 from skcopula._utils.typing import Floats
 from skcopula.cluster.mixture._candidates import Candidates, MarginCandidates
-from skcopula.cluster.mixture._components import FreeComponent, fit_margin
+from skcopula.cluster.mixture._components import FreeComponent, fit_margin, is_normal
 from skcopula.cluster.mixture._rounding import is_too_sharp, rounding_loss
 from skcopula.cluster.mixture._screening import (
     ROUGH,
@@ -22,7 +22,7 @@ from skcopula.families.elliptical._gaussian import GaussianCopula
 from skcopula.inference._selector import archimedean_candidates
 from skcopula.joint._fitting import JointFit, improve_margins
 from skcopula.joint._interval_fit import IntervalFit
-from skcopula.margins._johnson import JohnsonFamily
+from skcopula.margins._johnson import JohnsonFamily, NormalFamily
 from skcopula.margins._power import PowerMargin
 
 # Families are chosen on the complete rows, if those have this share of the weight.
@@ -97,10 +97,13 @@ class Selection:
             winner = self._try_runners_up(winner, margins_for)
         if incumbent is not None and not self._displaces(winner, incumbent):
             return incumbent
-        count, families = (
-            winner.model.n_parameters + candidates.n_shared,
-            margins_for.families,
-        )
+        count = winner.model.n_parameters + candidates.n_shared
+        families = margins_for.families
+        if is_normal(winner.model):  # its M-step then has a closed form
+            families = [
+                NormalFamily(f.column) if isinstance(f, JohnsonFamily) else f
+                for f in families
+            ]
         return FreeComponent(
             winner.model, count, tuple(families), candidates.is_automatic
         )
