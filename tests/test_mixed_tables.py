@@ -31,6 +31,7 @@ def first_parameter(model):
     return errors["estimate"][0], errors["standard_error"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "truth"), COPULAS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_dependence_is_recovered(kind, family, truth):

@@ -71,6 +71,7 @@ def inner_threads():
     return max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("backend", "threads"), [("loky", False), ("loky", True), ("threading", False)]
 )

@@ -83,6 +83,7 @@ def test_every_form_gives_the_same_result(kind, tmp_path):
         assert_array_equal(np.array(table, dtype=float), X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 def test_functions_take_every_form(form):
     X = NUMBERS[:, :2]

@@ -92,6 +92,7 @@ def test_common_checks(estimator):
     assert not_passed == {}
 
 
+@pytest.mark.slow
 @ON_NOISE
 @pytest.mark.parametrize("estimator", DEFAULTS, ids=lambda e: type(e).__name__)
 def test_column_names_are_checked(estimator):
@@ -121,6 +122,7 @@ def test_transformer_output(estimator, check):
 
 
 # Wrong rotations stop at a bound, or give held-out rows a density of zero.
+@pytest.mark.slow
 @pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.ConvergenceWarning",
     "ignore:One or more of the test scores are non-finite",

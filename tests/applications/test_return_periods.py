@@ -63,6 +63,7 @@ def assert_periods_match_draws(model, X, cdf, point):
         assert abs(chance - event.mean()) < 4 * event.std() / np.sqrt(len(X))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("copula", "margins"),
     [

@@ -42,12 +42,14 @@ def test_groups_are_saved_and_streamed(moons, tmp_path):
     assert (loaded.partial_fit(MOONS).labels_ == moons.labels_).mean() > 0.99
 
 
+@pytest.mark.slow
 def test_rings():
     X, y = make_circles(500, noise=0.04, factor=0.5, random_state=0)
     labels = CopulaMixture("auto", n_clusters=2, random_state=0).fit_predict(X)
     assert adjusted_rand_score(y, labels) > 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", ["uniform", "lognormal", "standard_cauchy", "exponential"]
 )

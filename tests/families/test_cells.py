@@ -229,6 +229,7 @@ def test_other_families_take_missing_cells_and_refuse_intervals_by_name():
         nested.interval_loglik([0.2, 0, 0.4], [0.2, 0.5, 0.4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copula", PAIRS[:7] + ARCHIMEDEAN + ELLIPTICAL, ids=repr)
 def test_draws_within_coarsened_draws_follow_the_copula(copula):
     U = copula.rvs(2048, random_state=0, qmc=True)
@@ -251,6 +252,7 @@ def test_a_draw_in_one_interval_is_the_conditional_quantile(copula, side):
     assert_allclose((at - low) / (high - low), special.ndtr(levels[:, 1]), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "family"),
     [
@@ -304,6 +306,7 @@ def test_shrinkage_and_given_correlations_hold():
     assert_allclose(fit(sk.StudentCopula(CORR), *cells).law.corr, CORR)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["bic", "cv"])
 def test_the_selector_finds_the_family(criterion):
     cells = coarsen(sk.ClaytonCopula(2, rotation=270).rvs(800, 0), [RATING] * 2, 0.1)

@@ -214,6 +214,7 @@ def test_conditional_cdf_is_the_slope_of_the_cdf(copula, column):
     assert_allclose(copula.conditional_cdf(points, column=column), slope, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copula", EVERY)
 def test_conditional_draws_rebuild_the_copula(copula):
     """Drawing the rest given some columns of a draw gives a draw again."""
@@ -253,6 +254,7 @@ def test_axioms(copula):
 
 
 # Rank inversion may put the edge of a negative Clayton's support just past some rows.
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*own rows a density of zero")
 @pytest.mark.parametrize(
     ("copula", "method"),
@@ -274,6 +276,7 @@ def test_parameter_recovery(copula, method):
         assert fitted.df_ == pytest.approx(copula.df, rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "copula",
     where(lambda c: c.get_params() != unfitted(c).get_params(), named(PARAMETRIC)),

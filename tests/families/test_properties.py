@@ -69,6 +69,7 @@ def cdf_error(copula):
     return 1e-4 if is_sampled else 1e-9
 
 
+@pytest.mark.slow
 @BELOW_THE_BOUND
 @EVERY
 @given(data=st.data())
@@ -113,6 +114,7 @@ def test_nothing_is_nan_on_the_closed_cube(copulas, data):
     assert np.all((draws > 0) & (draws < 1))
 
 
+@pytest.mark.slow
 @EVERY
 @given(data=st.data())
 def test_the_conditional_quantile_inverts_the_conditional_cdf(copulas, data):

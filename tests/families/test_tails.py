@@ -89,6 +89,7 @@ def test_upper_corner_next_to_independence(family):
     assert_allclose(found, exact, rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copula", [*OTHERS, sk.ClaytonCopula(-0.6)], ids=repr)
 def test_boxes_of_other_families(copula):
     by_corners(copula, 12)

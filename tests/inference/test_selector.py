@@ -18,6 +18,7 @@ from skcopula import (
 U = GumbelCopula(2, rotation=180).rvs(400, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["aic", "bic", "cv"])
 @pytest.mark.parametrize(
     "truth",
@@ -80,6 +81,7 @@ def test_another_candidate_never_makes_the_best_worse(criterion):
     assert "rotation" in fits[-1].results_["warning"][1]
 
 
+@pytest.mark.slow
 def test_acts_as_its_winner_for_any_number_of_jobs():
     X = 100 * U
     selector = CopulaSelector(n_jobs=2).fit(X)

@@ -118,6 +118,7 @@ def test_results_do_not_depend_on_the_workers_or_the_order_of_the_rows():
     assert_array_equal(one.null_distribution, two.null_distribution)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "points"), [(100, [0.0736, 0.0799, 0.0921]), (200, [0.0530, 0.0575, 0.0660])]
 )

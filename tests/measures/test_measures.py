@@ -91,6 +91,7 @@ def test_inequalities(copula):
     assert abs(rho) <= measures.schweizer_wolff(copula) + 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", SCALARS)
 @pytest.mark.parametrize(
     "copula",
@@ -268,6 +269,7 @@ def test_monotone_dependence():
     assert properties(sk.ReflectedCopula(lopsided), column=0) == [False, True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("copula", "exchangeable", "radial"),
     [

@@ -103,6 +103,7 @@ def test_every_type_is_filled_well_and_in_its_own_dtype(model, imputer):
     assert (filled["debt"][gaps["debt"].isna()] == 0).any()
 
 
+@pytest.mark.slow
 def test_intervals_cover_new_rows(imputer):
     truth = customers(1500, seed=1)
     gaps = with_gaps(truth, seed=1)

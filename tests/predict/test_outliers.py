@@ -48,6 +48,7 @@ def test_pvalues_of_discrete_cells_include_their_own_probability():
     assert_allclose(detector.cell_pvalues(towns[[0, 70, 90]])[:, 0], [1, 0.3, 0.1])
 
 
+@pytest.mark.slow
 def test_clean_rows_pass_and_their_pvalues_are_uniform(detector):
     clean = customers(400, seed=1)
     assert (detector.predict(clean) == -1).mean() < 0.03
