@@ -22,7 +22,7 @@ from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import PowerTransformer, StandardScaler
 from threadpoolctl import threadpool_limits
 
 from skcopula import CopulaMixture, datasets
@@ -81,9 +81,17 @@ def long() -> Iterator[Row]:
     mixed = mixed_clusters(len(X))[0]
     yield race("mixed, against complete", partial(ours, mixed), partial(ours, X))
     X, labels = skewed_clusters(len(X))
-    methods = ours, peers[0].fit_predict
-    yield race("skewed, against GaussianMixture()", *(partial(m, X) for m in methods))
-    yield ["their index", *(adjusted_rand_score(labels, m(X)) for m in methods), ""]
+    transformed = make_pipeline(PowerTransformer(), ten_starts)
+    for name, peer in [("one start", peers[0]), ("a power transform", transformed)]:
+        (found, seconds), (other, its_seconds) = (
+            timed(method, X) for method in (ours, peer.fit_predict)
+        )
+        yield [f"skewed, against {name}", seconds, its_seconds, seconds / its_seconds]
+        yield [
+            "their index",
+            *(adjusted_rand_score(labels, x) for x in (found, other)),
+            "",
+        ]
 
 
 def growth() -> Iterator[Row]:
