@@ -372,6 +372,15 @@ def test_joined_ratings_score_at_once_as_each_by_itself(n_continuous, n_ratings)
     assert_scored_at_once_as_by_component(mixture, np.r_[X, unseen])
 
 
+def test_narrow_intervals_are_left_to_the_components(monkeypatch):
+    X = ratings()[0]
+    mixture = CopulaMixture(2, random_state=0).fit(X)
+    expected = mixture.score_samples(X)
+    monkeypatch.setattr("skcopula.cluster.mixture._stacked._LEAST_WIDTH", 1.0)
+    assert np.isnan(mixture._model()._stacked.logliks(X)).any()
+    assert_allclose(mixture.score_samples(X), expected, rtol=1e-9)
+
+
 @pytest.mark.slow
 def test_a_long_table_gives_the_same_on_two_threads_and_keeps_its_likelihood():
     X, y = ratings(40_000)

@@ -149,8 +149,8 @@ class MixtureModel:
         """Return log(weight × likelihood), of shape (n_components, n_rows)."""
         if cells.is_exact and self._stacked:
             logs = self._stacked.logliks(cells.lower)
-            if (is_left := np.isnan(logs[0])).any():
-                logs[:, is_left] = self._logliks(cells[is_left])
+            if (is_unscored := np.isnan(logs[0])).any():
+                logs[:, is_unscored] = self._logliks(cells[is_unscored])
         else:
             logs = self._logliks(cells)
         return logs + log_or_minus_inf(self.weights)[:, None]

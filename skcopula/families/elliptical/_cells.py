@@ -91,7 +91,7 @@ class _Block:
         for _ in range(2):
             mode, step = shape / rate, 1 / np.sqrt(1 + shape)
             below, here, above = (
-                self._rough_log_box(np.sqrt(mode * np.exp(k * step)))
+                self._log_box_by_one_sweep(np.sqrt(mode * np.exp(k * step)))
                 for k in (-1, 0, 1)
             )
             decay = (2 * here - below - above) / (2 * np.cosh(step) - 2)
@@ -109,7 +109,7 @@ class _Block:
             special.gammaincinv(shape, special.ndtr(levels)) / rate, 1e-300
         )
 
-    def _rough_log_box(self, scale: Floats) -> Floats:
+    def _log_box_by_one_sweep(self, scale: Floats) -> Floats:
         state = Propagation.of(*self.scaled_box(scale), 1)
         return state.log_probability() + self.log_narrowing(scale)
 
