@@ -16,8 +16,8 @@ from imputation import is_category, relative_error
 from labelled import labelled_tables
 from scipy import stats
 from sklearn.datasets import make_blobs
-from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.metrics import adjusted_rand_score
+from tree_peers import by_forests
 
 from skcopula import CopulaImputer, CopulaMixture, CopulaSynthesizer
 from skcopula._data.dataset import read_table
@@ -164,29 +164,6 @@ def makers() -> list[Any]:
         filled = timed(CopulaImputer(random_state=0).fit_transform, table)[0]
         errors.append((filled != X)["manufacturer"][is_hidden].mean())
     return [np.mean(errors)]
-
-
-def by_forests(X: pd.DataFrame) -> pd.DataFrame:
-    """Fill each column in turn by a random forest on the others, in three rounds."""
-    levels = {k: pd.Categorical(x).categories for k, x in X.items() if is_category(x)}
-    codes = X.assign(**{k: own.get_indexer(X[k]) for k, own in levels.items()}).mask(
-        X.isna()
-    )
-    codes = codes.fillna(
-        {k: x.mode()[0] if k in levels else x.median() for k, x in codes.items()}
-    )
-    for seed, name in (
-        (seed, name) for seed in range(3) for name in X if X[name].isna().any()
-    ):
-        others, gaps = codes.drop(columns=name).to_numpy(float), X[name].isna()
-        forest = RandomForestClassifier(50, random_state=seed)
-        if name not in levels:
-            forest = RandomForestRegressor(
-                30, max_features=1 / 3, min_samples_leaf=2, random_state=seed
-            )
-        forest.fit(others[~gaps], codes[name][~gaps])
-        codes.loc[gaps, name] = forest.predict(others[gaps])
-    return codes.assign(**{k: own[codes[k].astype(int)] for k, own in levels.items()})
 
 
 def categories() -> Iterator[list[Any]]:

@@ -57,6 +57,15 @@ def inverse_cholesky(matrix: Floats) -> Floats:
     return linalg.lapack.dtrtri(factor, lower=1)[0]
 
 
+def whiteners_of(matrices: Floats) -> Floats:
+    """Do as :func:`inverse_cholesky` for a stack of matrices."""
+    if (dim := matrices.shape[-1]) <= 8:
+        return np.linalg.inv(np.linalg.cholesky(matrices))
+    # NumPy's inverse makes no use of the triangle, and takes several times as long.
+    found = [inverse_cholesky(matrix) for matrix in matrices.reshape(-1, dim, dim)]
+    return np.array(found).reshape(matrices.shape)
+
+
 def normal_log_likelihood(correlation: Floats, scatter: Floats) -> float:
     """Return −½(log det R + tr R⁻¹S), or −inf where R is not positive definite."""
     try:

@@ -6,8 +6,9 @@ the h hidden cells come first and the rows last, so that NumPy's inner loops are
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,22 +21,48 @@ from skcopula._utils.typing import Floats, Integers, Mask
 # Up to this many intervals in a row, their probability is exact. Beyond, it is that of
 # a rough expectation propagation.
 MOST_EXACT_INTERVALS = 2
+# A group's calls of NumPy take as long as this many entries of its rows' matrices, and as
+# long again for each interval.
+_CALLS_IN_ENTRIES = 2000
 
 
 def order_by_pattern(hidden: Mask, bounded: Mask) -> tuple[Integers, Integers]:
-    """Sort rows by their numbers of hidden cells and of intervals, then by their places.
+    """Sort rows by their numbers of intervals and of hidden cells, then by their places.
 
     Both masks are (dim, n_rows). Also returns a key of the two numbers, in that order.
     """
-    keys = hidden.sum(axis=0) * (len(hidden) + 1) + bounded.sum(axis=0)
+    keys = bounded.sum(axis=0) * (len(hidden) + 1) + hidden.sum(axis=0)
     places = np.packbits(np.vstack([hidden, bounded]), axis=0)
     order = np.lexsort([*places, keys])
     return order, keys[order]
 
 
+def _runs(keys: Integers, dim: int) -> Iterator[tuple[slice, int, int]]:
+    """Cut sorted rows into groups; yield each with its most hidden cells and intervals.
+
+    Rows of a few sizes share a group, if padding costs less than a group of their own.
+    """
+    ends = (np.flatnonzero(np.diff(keys, append=-1)) + 1).tolist()
+    first = last = int(keys.searchsorted(1))
+    width = n_intervals = 0
+    for end in ends[first > 0 :]:
+        k, h = divmod(int(keys[last]), dim + 1)
+        padding = (last - first) * (
+            max(h, width) ** 2 - width**2 + k**2 - n_intervals**2
+        )
+        padding += (end - last) * (max(h, width) ** 2 - h**2)
+        is_alike = k == n_intervals or n_intervals > MOST_EXACT_INTERVALS
+        if last > first and not (is_alike and padding <= _CALLS_IN_ENTRIES * (1 + k)):
+            yield slice(first, last), width, n_intervals
+            first, width = last, 0
+        last, width, n_intervals = end, max(h, width), k
+    if last > first:
+        yield slice(first, last), width, n_intervals
+
+
 @dataclass(frozen=True, eq=False)
 class HiddenCells:
-    """Rows with equally many cells that are not exact, and equally many intervals."""
+    """Rows with up to h cells that are not exact, of which some may be intervals."""
 
     # In the order of their patterns.
     rows: Integers
@@ -46,6 +73,8 @@ class HiddenCells:
     # Of shape (h, n): where the hidden cells are in a flattened (dim, n_rows) array.
     places: Integers
     n_intervals: int
+    # Shaped like ``patterns``: False where an exact cell pads a pattern. None if none does.
+    is_hidden: Mask | None = None
 
     @classmethod
     def group(cls, hidden: Mask, bounded: Mask) -> list[HiddenCells]:
@@ -54,14 +83,43 @@ class HiddenCells:
         order, keys = order_by_pattern(hidden, bounded)
         ranks = (2 - hidden.astype(np.int8) - bounded).take(order, axis=1)
         is_new = np.append(True, (ranks[:, 1:] != ranks[:, :-1]).any(axis=0))
-        starts = np.flatnonzero(np.diff(keys, prepend=0)).tolist()
-        for at in map(slice, starts, [*starts[1:], n_rows]):
-            n_hidden, n_intervals = divmod(int(keys[at.start]), dim + 1)
+        for at, width, n_intervals in _runs(keys, dim):
             kinds, index = ranks[:, at][:, is_new[at]], is_new[at].cumsum() - 1
-            patterns = kinds.argsort(axis=0, kind="stable")[:n_hidden].copy()
+            patterns = kinds.argsort(axis=0, kind="stable")[:width].copy()
             places = patterns.take(index, axis=1) * n_rows + order[at]
-            groups.append(cls(order[at], patterns, index, places, n_intervals))
+            is_hidden = np.arange(width)[:, None] < (kinds < 2).sum(axis=0)
+            flags = None if is_hidden.all() else is_hidden
+            groups.append(cls(order[at], patterns, index, places, n_intervals, flags))
         return groups
+
+    @cached_property
+    def _padding(self) -> tuple[Mask, Floats, Floats] | None:
+        """The rows' hidden cells; the patterns' entries to keep, and those of an identity."""
+        if (flags := self.is_hidden) is None:
+            return None
+        kept = 1.0 * (flags[:, None] & flags)[:, :, None]
+        return (
+            flags.take(self.index, axis=1),
+            kept,
+            np.eye(len(flags))[..., None, None] * (1 - kept),
+        )
+
+    def clear(self, table: Floats) -> None:
+        """Set the hidden cells of contiguous residuals to zero."""
+        places = self.places[self._padding[0]] if self._padding else self.places
+        table.reshape(len(table), -1)[:, places] = 0.0
+
+    def box(self, ends: Intervals) -> Intervals:
+        """Return the first cells' ends, which are infinite where a row has fewer intervals."""
+        lower, upper = (
+            self.take(end)[: self.n_intervals] for end in (ends.lower, ends.upper)
+        )
+        if self._padding is None:
+            return Intervals(lower, upper)
+        is_hidden = self._padding[0][: self.n_intervals, None]
+        return Intervals(
+            np.where(is_hidden, lower, -np.inf), np.where(is_hidden, upper, np.inf)
+        )
 
     def take(self, table: Floats) -> Floats:
         """Return the hidden cells of residuals: (h, n_distributions, n)."""
@@ -69,7 +127,10 @@ class HiddenCells:
 
     def put(self, table: Floats, values: Floats) -> None:
         """Undo :meth:`take`, in contiguous residuals."""
-        table.reshape(len(table), -1)[:, self.places] = values.swapaxes(0, 1)
+        flags = self._padding[0] if self._padding else slice(None)
+        table.reshape(len(table), -1)[:, self.places[flags]] = values.swapaxes(0, 1)[
+            :, flags
+        ]
 
     def _entries(self, n_distributions: int, dim: int) -> Integers:
         """Return where the patterns' blocks are in a flattened stack of matrices."""
@@ -85,10 +146,13 @@ class HiddenCells:
         The density of a row's exact cells is that of the row filled with the means, times
         the factor. The covariances have the shape (h, h, n_distributions, n_patterns).
         """
-        blocks, width = (
-            precisions.take(self._entries(*products.shape[:2])),
-            len(self.places),
-        )
+        blocks = precisions.take(self._entries(*products.shape[:2]))
+        n_hidden = width = len(self.places)
+        if self._padding:
+            _, kept, identity = self._padding
+            blocks *= kept
+            blocks += identity
+            n_hidden = np.einsum("iibp->p", kept)
         covs, half_log_dets = invert_many(blocks.reshape(width, width, -1).T)
         covs = np.ascontiguousarray(covs.T).reshape(blocks.shape)
         means = -np.einsum(
@@ -97,7 +161,7 @@ class HiddenCells:
             self.take(products),
             order="C",
         )
-        log_factors = width * LOG_SQRT_2PI - half_log_dets.reshape(len(products), -1)
+        log_factors = n_hidden * LOG_SQRT_2PI - half_log_dets.reshape(len(products), -1)
         return means, covs, log_factors.take(self.index, axis=1)
 
     def truncate(
@@ -142,6 +206,8 @@ class HiddenCells:
             summed = np.add.reduceat(curvatures * weights, firsts, axis=3).T
             across = covs[:, : self.n_intervals].T
             terms -= (across.swapaxes(2, 3) @ summed @ across).T
+        if self._padding:
+            terms *= self._padding[1]
         places = self._entries(len(weights), dim).ravel()
         total = np.bincount(places, terms.ravel(), len(weights) * dim**2)
         return total.reshape(-1, dim, dim)
@@ -183,7 +249,7 @@ class Residuals:
             return
         flat = np.ascontiguousarray(values).reshape(-1, dim, n_rows)
         for group in groups:
-            flat.reshape(len(flat), -1)[:, group.places] = 0.0
+            group.clear(flat)
         centred = flat if ends is None else flat.copy()
         self.values, self._at_centres = (
             x.reshape(values.shape) for x in (flat, centred)
@@ -197,11 +263,11 @@ class Residuals:
             group.put(centred, means)
             curvatures = None
             if ends is not None:
-                if k := group.n_intervals:
+                if group.n_intervals:
                     sides = (
                         end.reshape(flat.shape) for end in (ends.lower, ends.upper)
                     )
-                    box = Intervals(*(group.take(side)[:k] for side in sides))
+                    box = group.box(Intervals(*sides))
                     wanted = is_wanted.take(group.rows, axis=1)
                     curvatures, log_boxes = group.truncate(means, covs, box, wanted)
                     own += log_boxes

@@ -30,6 +30,7 @@ N_SWEEPS, ROUGH_SWEEPS = 4, 2
 _LEAST_VARIANCE = 2e-5
 # Infinite ends are held here, where the density is zero and products stay finite.
 _FAR = 1e30
+_DENSITY_AT_ZERO = 1 / np.sqrt(2 * np.pi)
 _UNIT_NODES, _UNIT_WEIGHTS = special.roots_sh_legendre(24)
 _PAIR_LEVELS = np.linspace(-7.0, 7.0, 57)
 # Weaker correlations need fewer nodes for the same digits (as in Genz, 2004).
@@ -42,13 +43,13 @@ _CORRECTIONS = (0.006, 0.018)
 
 def interval_moments(lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the log-probability, mean and variance of a standard normal on intervals."""
-    near = np.clip(np.minimum(upper, -lower), -_FAR / 2, _FAR)
+    near = np.minimum(np.maximum(np.minimum(upper, -lower), -_FAR / 2), _FAR)
     far = np.maximum(np.minimum(lower, -upper), -_FAR)
     with np.errstate(all="ignore"):
         probability = special.ndtr(near) - special.ndtr(far)
         log_probability = np.log(probability)
-        at_near = np.exp(normal_logpdf(near) - log_probability)
-        at_far = np.exp(normal_logpdf(far) - log_probability)
+        scale = _DENSITY_AT_ZERO / probability
+        at_near, at_far = np.exp(-0.5 * near**2) * scale, np.exp(-0.5 * far**2) * scale
         mean = at_far - at_near
         variance = 1 + far * at_far - near * at_near - mean**2
     if (cancels := (near < -20) | (near - far < 1e-3)).any():
@@ -142,25 +143,30 @@ class Propagation:
     def sweep(self) -> None:
         """Update each site in turn. The rank-one changes of ``cov`` are added at the end."""
         columns, scaled = np.empty_like(self.cov), np.empty_like(self.cov)
+        floors, changes = (
+            self.deviations * (_LEAST_VARIANCE / 10),
+            np.empty_like(self.mean),
+        )
         for j in range(self.lower.shape[1]):
-            column = (
-                self.cov[:, j] - _times(scaled[:, None, :j, j], columns[:, :j])[:, 0]
-            )
+            column = self.cov[:, j]
+            if j:
+                column = column - _times(scaled[:, None, :j, j], columns[:, :j])[:, 0]
             mean, variance = self.mean[:, j], column[:, j]
             centre, deviation = self._cavity(mean, variance, j)
             _, offset, ratio = interval_moments(
                 (self.lower[:, j] - centre) / deviation,
                 (self.upper[:, j] - centre) / deviation,
             )
-            least = _LEAST_VARIANCE * (1 + self.deviations[:, j] / (10 * deviation))
+            least = _LEAST_VARIANCE + floors[:, j] / deviation
             ratio = np.sqrt(ratio**2 + (np.minimum(least, 0.5) * (1 - ratio)) ** 2)
             new_mean, new_variance = centre + deviation * offset, ratio * deviation**2
             self.precision[:, j] = (1 - ratio) / new_variance
             self.shift[:, j] = (new_mean - ratio * centre) / new_variance
-            self.log_det += np.log(new_variance / variance)
+            changes[:, j] = change = new_variance / variance
             columns[:, j] = column
-            scaled[:, j] = column * ((1 - new_variance / variance) / variance)[:, None]
+            np.multiply(column, ((1 - change) / variance)[:, None], out=scaled[:, j])
             self.mean = self.mean + column * ((new_mean - mean) / variance)[:, None]
+        self.log_det += np.log(changes).sum(axis=1)
         self.cov = self.cov - _times(scaled.transpose(0, 2, 1), columns)
 
     @cached_property

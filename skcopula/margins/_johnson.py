@@ -99,17 +99,16 @@ class JohnsonMargin(Margin):
 
     def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         y = self._standardise(x)
-        transformed, log_slopes = johnson_su_transform(y, self.shapes)
+        transformed = johnson_su_transform(y, self.shapes)[0]
         scores = (transformed - self.centre) / self.deviation
         of_scores = [np.full(len(x), -1 / self.deviation), -scores]
         of_slopes = [np.zeros(len(x)), np.full(len(x), -1.0)]
+        if self.shapes.any():
+            moves, slopes = johnson_su_derivatives(y, self.shapes, transformed)
         for which in np.flatnonzero(self.shapes).tolist():
-            move, slope = johnson_su_derivatives(
-                y, self.shapes, transformed, log_slopes, which
-            )
             chain = 2 * np.sqrt(self.shapes[1]) if which else 1.0
-            of_scores.append(chain / self.deviation * move)
-            of_slopes.append(chain * slope)
+            of_scores.append(chain / self.deviation * moves[which])
+            of_slopes.append(chain * slopes[which])
         return np.array(of_scores), np.array(of_slopes) - scores * np.array(of_scores)
 
     def _noise(self, x: Floats) -> Floats:

@@ -75,21 +75,27 @@ class NormalFit:
 
 
 def shape_derivatives(
-    y: Floats, shapes: Floats, fit: NormalFit, masks: tuple[Mask, Mask] | None = None
+    y: Floats,
+    shapes: Floats,
+    values: Floats,
+    fit: NormalFit,
+    masks: tuple[Mask, Mask] | None = None,
 ) -> tuple[Floats, Floats]:
     """Return the log-posterior's gradient (..., 2d), and its Gauss–Newton curvature.
 
     The curvature allows for the means and one common covariance, which follow the shapes.
-    ``masks`` flag the cells of ``y`` (d, n) that are not missing, and those that are exact.
+    ``values`` are the transformed ``y`` (d, n). ``masks`` flag the cells that are not
+    missing, and those that are exact.
     """
 
     def twice(array: Any) -> Floats:
         return np.concatenate([array, array], axis=-2)
 
     by_kind, members = np.moveaxis(shapes, -2, 0)[..., None], fit.memberships
-    here = johnson_su_transform(y, by_kind)
-    pairs = (johnson_su_derivatives(y, by_kind, *here, which) for which in (0, 1))
-    moves, slopes = (np.concatenate(p, axis=-2) for p in zip(*pairs, strict=True))
+    moves, slopes = (
+        np.concatenate(pair, axis=-2)
+        for pair in johnson_su_derivatives(y, by_kind, values)
+    )
     weights, seen = members.sum(axis=-2, keepdims=True), np.ones((1, y.shape[-1]))
     if masks:
         seen = twice(masks[0])
@@ -99,12 +105,14 @@ def shape_derivatives(
     centres = (
         moves @ members.swapaxes(-1, -2) / (seen @ members.swapaxes(-1, -2) + 1e-9)
     )
-    moves = (moves - centres @ members / (weights + 1e-300)) * seen
+    moves -= centres @ (members / (weights + 1e-300))
+    if masks:
+        moves *= seen
     across = moves @ fit.residuals.swapaxes(-1, -2)
     unexplained = (moves * weights) @ moves.swapaxes(-1, -2)
     unexplained -= across @ np.linalg.solve(fit.scatter, across.swapaxes(-1, -2))
-    sums = (slopes * weights).sum(axis=-1, keepdims=True)
-    of_slopes = (slopes * weights) @ slopes.swapaxes(-1, -2)
+    sums = (weighted := slopes * weights).sum(axis=-1, keepdims=True)
+    of_slopes = weighted @ slopes.swapaxes(-1, -2)
     of_slopes -= sums * sums.swapaxes(-1, -2) / weights.sum(axis=-1, keepdims=True)
     information = np.tile(np.linalg.inv(fit.covariance), (2, 2)) * unexplained
     information += of_slopes * np.tile(np.eye(y.shape[-2]), (2, 2))
@@ -191,11 +199,11 @@ class ShapeProblem:
         residuals, dim = (transformed.values - mean[:, None]) * weights, len(y)
         precision = np.linalg.inv(self._structured(covariance))
         noise = np.diag(precision)[:, None] * transformed.noise * weights
-        parts = [y, residuals, precision @ residuals, noise]
+        parts = [y, transformed.values, residuals, precision @ residuals, noise]
         if not self.is_joint:  # each column is then a fit of its own
             parts, shapes = [part[:, None] for part in parts], shapes.T[..., None]
             covariance = np.diag(covariance)[:, None, None]
-        y, residuals, pulls, noise = parts
+        y, values, residuals, pulls, noise = parts
         fit = NormalFit(
             weights[None],
             residuals,
@@ -204,7 +212,7 @@ class ShapeProblem:
             weights.sum() * covariance,
             covariance,
         )
-        gradient, information = shape_derivatives(y, shapes, fit)
+        gradient, information = shape_derivatives(y, shapes, values, fit)
         if self.is_joint:
             return gradient, information
         blocks = np.einsum("jab,jk->ajbk", information, np.eye(dim))

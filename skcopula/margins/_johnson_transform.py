@@ -16,7 +16,6 @@ from skcopula._utils.typing import Floats
 
 # Rounds off the logarithm's pole, so that no value is ever out of range.
 SMOOTHING = 0.1
-SHAPE_STEP = 1e-6
 
 
 def coefficients(shapes: Floats) -> tuple[Floats, Floats, Floats]:
@@ -52,11 +51,25 @@ def inverse_johnson_su_transform(t: Floats, shapes: Floats) -> Floats:
 
 
 def johnson_su_derivatives(
-    y: Floats, shapes: Floats, transformed: Floats, log_slopes: Floats, which: int
-) -> tuple[Floats, Floats]:
-    """Differentiate the transform, whose result is given, by one of the two shapes."""
-    moved = shapes.copy()
-    step = SHAPE_STEP * (1 + abs(shapes[which]))
-    moved[which] += step
-    ahead, log_slopes_ahead = johnson_su_transform(y, moved)
-    return (ahead - transformed) / step, (log_slopes_ahead - log_slopes) / step
+    y: Floats, shapes: Floats, transformed: Floats
+) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+    """Return the derivatives of T(y), which is given, and of log T′(y), by both shapes.
+
+    With T′ = 1/R, they follow from the integrals of y/R³ and y²/R³.
+    """
+    skew, tail, rate = coefficients(shapes)
+    line = 1 + skew * y
+    inverse = 1 / (root := np.sqrt(line**2 + tail * y**2))
+    ratio = y * inverse
+    first = ratio * y / (root + line)
+    # Near the identity the closed form cancels, and the series' first term stands in.
+    second = np.where(
+        rate < 1e-5,
+        y * y * y / 3,
+        (transformed - ratio - skew * first) / np.maximum(rate, 1e-5) ** 2,
+    )
+    pull, squares = (1 + SMOOTHING**2) * skew, ratio**2
+    return (-first - pull * second, -0.5 * second), (
+        -ratio * inverse - pull * squares,
+        -0.5 * squares,
+    )

@@ -86,6 +86,9 @@ STRAY_GAIN = 3.0
 # The objective may fall by rounding error, relative to its size; and in each row with
 # several correlated intervals, by the error of expectation propagation.
 ROUNDING_ERROR, PROPAGATION_ERROR = 1e-8, 0.01
+# A tolerance counts for each row, or for this many rows a parameter if that is more. The
+# default then stops where an iteration moves the parameters by 0.06 standard errors.
+TOLERANCE_ROWS = 20
 # Stepwise EM: the most parts, and the share of the moments that each part replaces. Long
 # steps forget the sample that gave the start.
 MOST_PARTS, STEP_LENGTH = 40, 0.85

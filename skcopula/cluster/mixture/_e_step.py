@@ -189,10 +189,6 @@ def _times(left: Floats, right: Floats) -> Floats:
     return (left.reshape(-1, left.shape[2]) @ right[0]).reshape(*left.shape[:2], -1)
 
 
-def _whiteners(parameters: Parameters) -> Floats:
-    return np.linalg.inv(np.linalg.cholesky(parameters.covariances))
-
-
 def _posterior(log_joint: Floats, log_background: Floats) -> tuple[Floats, Floats]:
     """Return the components' shares, in place, and the log of each row's total."""
     peak = np.maximum(log_joint.max(axis=1), log_background)
@@ -224,7 +220,7 @@ def moments_of(
         whiteners = np.eye(len(seen)) / np.sqrt(variances)[:, None, None]
         whiteners = whiteners.repeat(means.shape[1], axis=1)
     else:
-        means, whiteners = parameters.means, _whiteners(parameters)
+        means, whiteners = parameters.means, parameters.whiteners
     normals = _Normals(rows, transform, means, whiteners, previous)
     return normals.moments(
         normals.on(block)[1](memberships[..., block.rows]) for block in rows.blocks
@@ -242,7 +238,7 @@ def e_step(
 
     A ``previous`` posterior saves the integrals of components that a row is far from.
     """
-    whiteners = _whiteners(parameters)
+    whiteners = parameters.whiteners
     normals = _Normals(rows, transform, parameters.means, whiteners, previous)
     curvatures = np.einsum("skjj->skj", normals.precisions) / 2
     of_ridge = curvatures @ parameters.prior.ridge[..., None]
@@ -311,17 +307,20 @@ def whole_column_shapes(rows: Encoded) -> Floats:
 def derivatives_by_shapes(rows: Encoded, state: State) -> tuple[Floats, Floats]:
     """Return the objective's gradient (S, 2d) and curvature, with the groups held."""
     transform, parameters, moments = state.transform, state.parameters, state.moments
-    whiteners, memberships = (
-        _whiteners(parameters),
-        state.responsibilities * rows.weights,
-    )
+    whiteners, memberships = parameters.whiteners, state.responsibilities * rows.weights
     normals = _Normals(rows, transform, parameters.means, whiteners, state.posterior)
     residuals, pulls = np.empty((2, *transform.values.shape))
+    # The sum over the components of precision × residual is one product of matrices.
+    side_by_side = normals.precisions.reshape(len(residuals), -1, len(rows.y)).swapaxes(
+        1, 2
+    )
     for block in rows.blocks:
         weighted = normals.residuals(block).values
         weighted *= memberships[:, :, None, block.rows]
         residuals[..., block.rows] = weighted.sum(axis=1)
-        pulls[..., block.rows] = (normals.precisions @ weighted).sum(axis=1)
+        pulls[..., block.rows] = side_by_side @ weighted.reshape(
+            len(weighted), -1, weighted.shape[3]
+        )
     total = moments.sizes.sum(axis=1)[:, None, None]
     ridge = parameters.prior.ridge[:, None] * np.eye(len(rows.y))
     fit = NormalFit(
@@ -332,11 +331,14 @@ def derivatives_by_shapes(rows: Encoded, state: State) -> tuple[Floats, Floats]:
         np.einsum("sk,skij->sij", moments.sizes, moments.covariances) + total * ridge,
         np.einsum("sk,skij->sij", moments.sizes, parameters.covariances) / total,
     )
-    y, cells, masks = rows.y, rows.cells, None
+    y, values, cells, masks = rows.y, transform.values, rows.cells, None
     if rows.is_point is not None:
         # A censored cell moves with its limit, and has no Jacobian.
         is_censored = (np.isinf(cells.lower) != np.isinf(cells.upper)) & rows.is_exact
-        limits = np.where(np.isinf(cells.lower), cells.upper, cells.lower)
-        y = np.where(is_censored, limits, y)
+        if is_censored.any():
+            limits = np.where(np.isinf(cells.lower), cells.upper, cells.lower)
+            y = np.where(is_censored, limits, y)
+            by_kind = transform.shapes.swapaxes(0, 1)[..., None]
+            values = johnson_su_transform(y, by_kind)[0]
         masks = rows.is_point | is_censored, rows.is_point
-    return shape_derivatives(y, transform.shapes, fit, masks)
+    return shape_derivatives(y, transform.shapes, values, fit, masks)

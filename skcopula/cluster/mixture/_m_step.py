@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from skcopula._numerics.correlation import whiteners_of
 from skcopula._utils.typing import Floats, Mask
 from skcopula.cluster.mixture import _constants as constants
 from skcopula.cluster.mixture._constants import Penalties
@@ -61,6 +62,8 @@ class Parameters:
     background_weight: Floats
     means: Floats
     covariances: Floats
+    # The inverses of the covariances' Cholesky factors.
+    whiteners: Floats
     common_covariance: Floats
     # Of shape (S, K, n_categories).
     log_probabilities: Floats
@@ -81,7 +84,11 @@ def _pool(moments: Moments) -> Floats:
 
 
 def _diagonal_where(matrices: Floats, is_diagonal: Mask) -> Floats:
-    return matrices * (np.eye(matrices.shape[1]) + ~is_diagonal[:, None, None] > 0)
+    if not is_diagonal.any():
+        return matrices
+    return matrices * (
+        np.eye(matrices.shape[1], dtype=bool) | ~is_diagonal[:, None, None]
+    )
 
 
 def _covariance_cost(
@@ -124,14 +131,15 @@ def choose_prior(rows: Encoded, moments: Moments, penalties: Penalties) -> Prior
     grid = np.array(constants.COVARIANCE_ROWS)
     totals, values = sizes[:, None] + grid[:, None], []
     for is_diagonal, target in [(True, pooled * np.eye(dim)), (False, pooled)]:
-        factor = np.linalg.cholesky(target)
-        whitener = np.linalg.inv(factor)[:, None]
+        whitener = whiteners_of(target)[:, None]
         spectra = np.linalg.eigvalsh(whitener @ separate @ whitener.swapaxes(2, 3))
         shrunk = (sizes[..., None] * np.maximum(spectra, 0))[:, None] + grid[
             :, None, None
         ]
         log_dets = np.log(shrunk / totals[..., None]).sum(axis=3)
-        common = sizes.sum(axis=1) * np.log(np.einsum("sjj->sj", factor)).sum(axis=1)
+        common = -sizes.sum(axis=1) * np.log(whitener.diagonal(0, 2, 3)).sum(
+            axis=(1, 2)
+        )
         value = -0.5 * (totals * log_dets).sum(axis=2) - common[:, None]
         values.append(
             value
@@ -154,8 +162,8 @@ def choose_prior(rows: Encoded, moments: Moments, penalties: Penalties) -> Prior
 
 def _covariances(
     moments: Moments, prior: Prior, last_common: Floats | None
-) -> tuple[Floats, Floats, Floats]:
-    """Return each component's covariance, the common one, and their divergence."""
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the covariances and their whiteners, the common one, and their divergence."""
     dim, sizes = moments.means.shape[2], moments.sizes[..., None, None]
     added, weight = prior.ridge[:, None] * np.eye(dim), prior.covariance_rows
     prior_rows = weight[:, None, None, None]
@@ -174,14 +182,18 @@ def _covariances(
     if last_common is not None:  # every iteration gains, so this start rules out a loss
         is_better = profile(last_common) > profile(common)
         common = np.where(is_better[:, None, None], last_common, common)
-    for _ in range(2):
-        mean_precision = np.linalg.inv(of_rows + share * common[:, None]).mean(axis=1)
-        common = np.linalg.inv(_diagonal_where(mean_precision, prior.is_diagonal))
-    common = (common + common.swapaxes(1, 2)) / 2
+    whiteners = whiteners_of(of_rows + share * common[:, None]).reshape(
+        len(common), sizes.shape[1] * dim, dim
+    )
+    mean_precision = whiteners.swapaxes(1, 2) @ whiteners / sizes.shape[1]
+    inverse = whiteners_of(_diagonal_where(mean_precision, prior.is_diagonal))
+    common = inverse.swapaxes(1, 2) @ inverse
     covariances = of_rows + share * common[:, None]
-    ratios = np.linalg.solve(covariances, common[:, None])
-    divergences = np.einsum("skjj->sk", ratios) - np.linalg.slogdet(ratios)[1] - dim
-    return covariances, common, divergences.sum(axis=1) / 2
+    whiteners = whiteners_of(covariances)
+    traces = ((whiteners @ inverse.swapaxes(1, 2)[:, None]) ** 2).sum(axis=(1, 2, 3))
+    ratios = whiteners.diagonal(0, 2, 3) * inverse.diagonal(0, 1, 2)[:, None]
+    divergence = (traces - sizes.shape[1] * dim) / 2 - np.log(ratios).sum(axis=(1, 2))
+    return covariances, whiteners, common, divergence
 
 
 def m_step(
@@ -196,7 +208,9 @@ def m_step(
     weights = moments.sizes / moments.sizes.sum(axis=1, keepdims=True)
     stray = background_weight(rows, moments.sizes, penalties)
     last_common = last.common_covariance if last and rows.is_exact else None
-    covariances, common, divergence = _covariances(moments, prior, last_common)
+    covariances, whiteners, common, divergence = _covariances(
+        moments, prior, last_common
+    )
     penalty = prior.covariance_rows * divergence + shape_penalty(shapes)
     penalty += _covariance_cost(
         rows,
@@ -210,7 +224,15 @@ def m_step(
         logs, costs = category_fit(rows, moments.counts, prior.category_rows)
         penalty += costs.sum(axis=1)
     return Parameters(
-        weights, stray, moments.means, covariances, common, logs, prior, penalty
+        weights,
+        stray,
+        moments.means,
+        covariances,
+        whiteners,
+        common,
+        logs,
+        prior,
+        penalty,
     )
 
 
@@ -224,6 +246,7 @@ def maximum_likelihood(moments: Moments) -> Parameters:
         zero,
         moments.means,
         covariances,
+        whiteners_of(covariances),
         _pool(moments),
         moments.counts,
         prior,

@@ -108,6 +108,12 @@ class PooledEM:
         runs = zip(state.transform.shapes, *derivatives, strict=True)
         return np.array([newton_step(shapes, free, *both) for shapes, *both in runs])
 
+    def _tolerance_factor(self, state: State) -> float:
+        """Return how much looser a tolerance is, with few rows for each parameter."""
+        sizes, prior = state.moments.sizes[0], take_runs(state.parameters.prior, 0)
+        count = count_parameters(self.rows, sizes, prior)
+        return max(constants.TOLERANCE_ROWS * count / self.rows.total, 1.0)
+
     def advance(self, state: State, n_cycles: int, moves_shapes: bool) -> State:
         """Run EM in cycles of three iterations: plain, with the shapes, with the prior."""
 
@@ -117,7 +123,9 @@ class PooledEM:
 
         # A new prior changes the objective itself, so here it may fall by any amount.
         with silence():
-            return run_em(cycle, state, n_cycles, self.search_tol)[0]
+            return run_em(
+                cycle, state, n_cycles, self.search_tol * self._tolerance_factor(state)
+            )[0]
 
     def final_run(self, state: State, max_iter: int, tol: float) -> Fit:
         """Take one run to its end, with the background only if BIC prefers that."""
@@ -167,7 +175,9 @@ class PooledEM:
         if not self._all_shapes.any():
             return state
         with silence():
-            state = run_em(climb, state, 30, self.search_tol)[0]
+            state = run_em(
+                climb, state, 30, self.search_tol * self._tolerance_factor(state)
+            )[0]
         information = derivatives_by_shapes(self.rows, state)[1][0]
         penalty = bic_penalty(self.rows.weights)
         shapes, _ = prune_shapes(state.transform.shapes[0], information, penalty)
@@ -189,14 +199,14 @@ class PooledEM:
         exact = (
             self if rows.is_exact else replace(self, rows=replace(rows, is_exact=True))
         )
-        error, encoding = 0.0, rows.encoding
+        error, encoding, factor = 0.0, rows.encoding, self._tolerance_factor(state)
         if not rows.cells.is_exact and (is_interval := rows.cells.interval_cells).any():
             # Shapes from intervals taken as points are good enough, except under censoring.
             free &= any(
                 any(encoding.columns[j].description.is_open) for j in encoding.latent
             )
             # The mean of a column that is constant in a cluster creeps outward for ever.
-            tol *= max(is_interval.sum(axis=0) @ rows.weights / rows.total, 1)
+            factor = max(is_interval.sum(axis=0) @ rows.weights / rows.total, factor)
             error = error_of_e_step(is_interval.T, rows.weights)
             if exact is not self:
                 # Taken as points, they make components look alike and the prior too strong.
@@ -207,7 +217,7 @@ class PooledEM:
         def step(current: State) -> State:
             return exact.step(current, None if current.loglik is None else free)
 
-        return run_em(step, state, max_iter, tol, error)
+        return run_em(step, state, max_iter, tol * factor, error)
 
     def converge(
         self, state: State, max_iter: int, tol: float, moves_shapes: bool = True

@@ -410,13 +410,15 @@ class Initialiser:
             self.table.medium,
             self.settings.n_init,
         )
-        search, fewest = Search(self.em(small), n_components, rng), np.inf
+        is_open = self.settings.joining_gain > -np.inf
+        fewest = np.inf if is_open else self._fewest_joined
+        search = Search(self.em(small, fewest), n_components, rng)
         state = self._optima(search)
         if self.settings.init == "auto" and _is_one_category(state, search.em.rows):
             search = replace(search, charges_overlap=False)
             state = search.optima(n_runs)
         linked = replace(search, em=self.em(small, self._fewest_joined))
-        if joined := self._joined(linked, state.responsibilities[0]):
+        if is_open and (joined := self._joined(linked, state.responsibilities[0])):
             state, fewest = joined, self._fewest_joined
         search = replace(search, em=(em := self.em(medium, fewest)))
         if medium is not small:  # more rows rank the best optima more surely
@@ -426,7 +428,8 @@ class Initialiser:
             state = search.best(search.continued(state, 4), n_runs)
         if self.settings.init == "auto" and self.settings.refines_families:
             state = search.with_wider_support(state)
-        state = search.without_needless_shapes(state)
+        if self.settings.init == "auto":
+            state = search.without_needless_shapes(state)
         return [
             (em, take_runs(state, [k]))
             for k in range(min(n_runs, len(state.objective)))
