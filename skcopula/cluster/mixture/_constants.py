@@ -34,8 +34,9 @@ K_MEANS_RUNS = 6
 # Cycles of three iterations for all starts, for the best few, and for the very best.
 SHORT_RUN, MEDIUM_RUN, LONG_RUN = 2, 3, 25
 N_MEDIUM_RUNS, N_LONG_RUNS = 5, 3
-# A run this far behind after a few iterations hardly ever wins.
-HOPELESS = 0.4
+# After a few iterations, a run hardly ever wins if it is this far behind another such run,
+# or behind an optimum.
+HOPELESS, HOPELESS_CHALLENGER = 0.4, 0.15
 # A cycle that gains less than this no longer changes the ranking of the runs.
 SEARCH_TOL = 3e-4
 # With more than this of components × rows × columns², the search takes three starts only.

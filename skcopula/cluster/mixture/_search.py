@@ -144,7 +144,11 @@ class Search:
         tried = self.best(
             self.short_runs(groups[new], state.transform.shapes[:1]), n_runs
         )
-        new = unseen(tried.responsibilities)
+        is_close = (
+            self.criterion(tried)
+            > self.criterion(state)[0] - constants.HOPELESS_CHALLENGER
+        )
+        new = [run for run in unseen(tried.responsibilities) if is_close[run]]
         return self.continued(take_runs(tried, new)) if new else state
 
     def partitions(
@@ -477,7 +481,7 @@ class Initialiser:
         state = search.continued(state)
         if self.settings.init == "auto" and not search.is_costly:
             # The likelihood is flatter now, so other groups must lead clearly.
-            others = self._optima(search, state.responsibilities)
+            others = replace(search, rng=np.random.default_rng(0)).few_optima(1)
             # Taking intervals as points hides much of a lead, so a small one is checked.
             if search.criterion(others)[0] > search.criterion(state)[0] and (
                 search.leads(others, state)

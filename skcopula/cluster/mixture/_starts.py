@@ -80,10 +80,14 @@ def k_means(
         distances = np.minimum(distances, nearest[:, None])
         best = (distances @ weights).argmin(axis=1)
         centres[:, k], nearest = view[tried[runs, best]], distances[runs, best]
-    for _ in range(10):
-        labels = ((centres**2).sum(axis=2)[..., None] - 2 * centres @ view.T).argmin(
-            axis=1
-        )
+    labels = np.zeros((n_runs, len(view)), np.intp)
+    for step in range(10):
+        last = labels
+        labels = (
+            (centres**2).sum(axis=2)[:, None] - view @ (2 * centres.swapaxes(1, 2))
+        ).argmin(axis=2)
+        if step and np.array_equal(labels, last):
+            break
         members = one_hot(labels, n_clusters) * weights
         centres = members @ view / (members.sum(axis=2)[..., None] + 1e-300)
     return labels
