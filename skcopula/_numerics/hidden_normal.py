@@ -6,6 +6,7 @@ the h hidden cells come first and the rows last, so that NumPy's inner loops are
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -279,6 +280,17 @@ class Residuals:
         """Return the log-likelihoods (..., n), less each normal density's constant."""
         white = whiteners @ self._at_centres
         return self._log_factors - 0.5 * np.einsum("...jn,...jn->...n", white, white)
+
+    def variances(self) -> Floats:
+        """Return the conditional variances, shaped like ``values``."""
+        table = np.zeros((math.prod(self.values.shape[:-2]), *self.values.shape[-2:]))
+        for group, covs, curvatures in self._spreads:
+            own = np.einsum("iibp->ibp", covs).take(group.index, axis=2)
+            if curvatures is not None:
+                across = covs[:, : group.n_intervals].T.take(group.index, axis=0)
+                own -= np.einsum("nbki,nbki->ibn", curvatures.T @ across, across)
+            group.put(table, own)
+        return table.reshape(self.values.shape)
 
     def sums(self, weights: Floats) -> Floats:
         """Return the sums of E[(1, residual)·(1, residual)ᵀ], for weights (..., n)."""

@@ -68,7 +68,10 @@ class Filler:
         rows = self.relations.deduce(rows[rng.permutation(len(rows))[: 4 * MOST_ROWS]])
         if rows.shape[1] < 2 or not (columns := category_columns(self.schema, rows, 2)):
             return {}
-        filled = replace(self, forests={})._first_guesses(rows)[0]
+        # As the trees' input, the guesses of a few mixtures are as good as those of all.
+        filled = replace(self, models=self.models[::3], forests={})._first_guesses(
+            rows
+        )[0]
         return {
             j: Forest.grow(filled[~np.isnan(rows[:, j])], j, (), _N_TREES, 1, rng)
             for j in columns

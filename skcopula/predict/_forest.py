@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn import config_context
 from sklearn.tree import DecisionTreeClassifier
 
 from skcopula._data import Schema
@@ -43,7 +44,8 @@ def category_columns(schema: Schema, rows: Floats, most_levels: int) -> list[int
 
 
 def _as_features(rows: Floats) -> Any:
-    return rows.clip(-1e30, 1e30).astype(np.float32)
+    """Return floats as the trees take them, with a missing cell below all others."""
+    return np.fmax(rows.clip(-1e30, 1e30), -4e30).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,6 @@ class Forest:
     features: Integers
     thresholds: Floats
     rights: Integers
-    missing_left: Integers
     # The nonzero probabilities in the leaves: their node, the value's position, its size.
     leaves: Integers
     classes: Integers
@@ -79,27 +80,31 @@ class Forest:
         values, y = np.unique(rows[:, column], return_inverse=True)
         X, parts, roots = _as_features(rows), [], [0]
         X[:, [column, *ignored]] = 0
+        seeds = np.random.RandomState(rng.integers(2**31))
         for _ in range(n_trees):
             chosen = rng.choice(len(y), min(len(y), MOST_ROWS))
             chosen, counts = np.unique(chosen, return_counts=True)
             model = DecisionTreeClassifier(
                 max_features=1 / 3,
                 min_samples_leaf=leaf_rows,
-                random_state=rng.integers(2**31),
+                random_state=seeds,
             )
-            with warnings.catch_warnings():  # that many classes may be a regression
-                warnings.simplefilter("ignore", UserWarning)
-                tree = model.fit(X[chosen], y[chosen], counts).tree_
+            # The checks would take longer than a small tree does.
+            with (
+                warnings.catch_warnings(),
+                config_context(skip_parameter_validation=True),
+            ):
+                warnings.simplefilter("ignore", UserWarning)  # of many classes
+                tree = model.fit(X[chosen], y[chosen], counts, check_input=False).tree_
             is_leaf = tree.children_left < 0
             nodes, classes = np.nonzero(tree.value[:, 0] * is_leaf[:, None])
             parts.append(
                 (
                     np.where(is_leaf, -1, tree.feature).astype(np.int32),
-                    tree.threshold.clip(-2e30, 2e30),
+                    tree.threshold.copy(),
                     np.where(is_leaf, 0, roots[-1] + tree.children_right).astype(
                         np.int32
                     ),
-                    tree.missing_go_to_left.astype(np.int8),
                     (roots[-1] + nodes).astype(np.int32),
                     model.classes_[classes].astype(np.int32),
                     tree.value[nodes, 0, classes],
@@ -122,9 +127,7 @@ class Forest:
         while len(moving):
             at = nodes[moving]
             x = X[moving // n_trees, self.features[at]]
-            is_left = np.where(
-                np.isnan(x), self.missing_left[at], x <= self.thresholds[at]
-            )
+            is_left = x <= self.thresholds[at]
             nodes[moving] = at = np.where(is_left, at + 1, self.rights[at])
             moving = moving[self.features[at] >= 0]
         ends, votes = np.arange(len(X) + 1) * n_trees, np.full(len(nodes), 1 / n_trees)

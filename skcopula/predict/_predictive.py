@@ -6,9 +6,10 @@ posterior probability within its own mixture, so all mixtures count equally in e
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import special
@@ -19,12 +20,10 @@ from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.intervals import Intervals
 from skcopula._utils.typing import Floats, Integers, Mask
 from skcopula.cluster.mixture._model import MixtureModel
-from skcopula.families.elliptical._cells import missing_moments
 from skcopula.families.elliptical._gaussian import GaussianLaw
-from skcopula.joint._model import margin_intervals
 from skcopula.joint._table import TableModel
 from skcopula.margins._discrete import DiscreteMargin, NominalMargin
-from skcopula.margins._margin import LARGEST_GIVEN, Margin
+from skcopula.margins._margin import Margin
 from skcopula.predict._conditional import KNOTS, conditional_scores, integrate_quantiles
 
 # A mixture's quantiles are interpolated between about this many of its components' own,
@@ -32,78 +31,72 @@ from skcopula.predict._conditional import KNOTS, conditional_scores, integrate_q
 _GRID_SIZE, _GRID_REACH = 1500, 37.0
 
 
-@dataclass(frozen=True, eq=False)
-class NormalScore:
-    """A normal distribution of the cell's normal score, in each row."""
-
-    mean: Floats
-    sd: Floats
-
-    def quantiles(self, rows: slice, levels: Floats) -> Floats:
-        """Return the scores at levels that are normal scores too: (n_rows, n_levels)."""
-        return self.mean[rows, None] + self.sd[rows, None] * levels
-
-    def cdf(self, z: Floats, sign: int) -> Floats:
-        """Return the probability below each row's ``z``, or above it for the sign −1."""
-        return special.ndtr(sign * (z - self.mean) / self.sd)
+# A grid takes longer to make than to search for a few rows, so it is kept as long as the
+# first of its margins lives.
+_GRIDS: WeakKeyDictionary[Margin, tuple[list[Margin], Floats, Floats]] = (
+    WeakKeyDictionary()
+)
 
 
-@dataclass(frozen=True, eq=False)
-class TabulatedScore:
-    """Any other distribution, by its quantiles at KNOTS; the methods are the same."""
-
-    table: Floats
-
-    def quantiles(self, rows: slice, levels: Floats) -> Floats:
-        return np.array([np.interp(levels, KNOTS, row) for row in self.table[rows]])
-
-    def cdf(self, z: Floats, sign: int) -> Floats:
-        levels = [np.interp(*pair, KNOTS) for pair in zip(z, self.table, strict=True)]
-        return special.ndtr(sign * np.array(levels))
+def _grid(margins: Sequence[Margin]) -> tuple[Floats, Floats]:
+    """Return rising values, and their scores in each margin. An atom is listed twice."""
+    first, *others = margins
+    if (kept := _GRIDS.get(first)) and kept[0] == [m for m in others if m is not first]:
+        return kept[1:]
+    size = max(_GRID_SIZE // len(margins), 25)
+    levels = np.sinh(np.linspace(-1, 1, size) * np.arcsinh(_GRID_REACH))
+    with np.errstate(over="ignore"):
+        points = [
+            m.values if isinstance(m, DiscreteMargin) else m._from_scores(levels)
+            for m in margins
+        ]
+    x = np.unique(np.concatenate(points))
+    ends = [margin._exact_intervals(x := x[np.isfinite(x)])[0] for margin in margins]
+    grid = x.repeat(2), np.array([np.c_[z.lower, z.upper].ravel() for z in ends])
+    _GRIDS[first] = [m for m in others if m is not first], *grid
+    return grid
 
 
 @dataclass(frozen=True, eq=False)
 class OrderedCell:
-    """A cell of an ordered column in some rows; the weights are (n_components, n_rows)."""
+    """A cell of an ordered column in some rows; arrays are (n_components, n_rows)."""
 
     weights: Floats
     margins: Sequence[Margin]
-    scores: Sequence[NormalScore | TabulatedScore]
+    # The normal distribution of the cell's normal score.
+    means: Floats
+    sds: Floats
+    # For the components in which it is not normal: its quantiles at KNOTS, in each row.
+    tabulated: Mapping[int, Floats]
     # The range to which each row's quantiles are held.
     limits: Intervals | None = None
 
-    def _cdf(self, z: Sequence[Floats] | Floats, sign: int) -> Floats:
-        parts = [own.cdf(at, sign) for own, at in zip(self.scores, z, strict=True)]
-        return (self.weights * parts).sum(axis=0)
+    def _scores(self, k: int, rows: slice, levels: Floats) -> Floats:
+        """Return a component's quantiles, as normal scores: (n_rows, n_levels)."""
+        if k in self.tabulated:
+            table = self.tabulated[k][rows]
+            return np.array([np.interp(levels, KNOTS, row) for row in table])
+        return self.means[k, rows, None] + self.sds[k, rows, None] * levels
+
+    def _cdf(self, z: Floats, sign: int) -> Floats:
+        """Return the probability below the scores ``z``, or above them for the sign −1."""
+        levels = (z - self.means) / self.sds
+        for k, table in self.tabulated.items():
+            pairs = zip(np.broadcast_to(z[k], len(table)), table, strict=True)
+            levels[k] = [np.interp(*pair, KNOTS) for pair in pairs]
+        return (self.weights * special.ndtr(sign * levels)).sum(axis=0)
+
+    def _bound_scores(self, x: Floats) -> Floats:
+        return np.array([margin._bound_scores(x) for margin in self.margins])
 
     def below(self, x: Floats) -> Floats:
         """Return P(X ≤ x) in each row."""
-        return self._cdf([margin._bound_scores(x) for margin in self.margins], 1)
+        return self._cdf(self._bound_scores(x), 1)
 
     def probabilities_of(self, values: Floats) -> Floats:
         """Return the probabilities of a discrete column's values: (n_rows, n_values)."""
-        edges = [self.below(np.full(self.weights.shape[1], value)) for value in values]
+        edges = [self._cdf(z[:, None], 1) for z in self._bound_scores(values).T]
         return np.diff(edges, axis=0, prepend=0.0).T
-
-    @cached_property
-    def _grid(self) -> tuple[Floats, Floats]:
-        """Rising values, and their scores in each component. An atom is listed twice."""
-        size = max(_GRID_SIZE // len(self.margins), 25)
-        levels = np.sinh(np.linspace(-1, 1, size) * np.arcsinh(_GRID_REACH))
-        with np.errstate(over="ignore"):
-            x = np.unique(
-                np.concatenate(
-                    [
-                        m.values
-                        if isinstance(m, DiscreteMargin)
-                        else m._from_scores(levels)
-                        for m in self.margins
-                    ]
-                )
-            )
-        x = x[np.isfinite(x)]
-        ends = [margin._exact_intervals(x)[0] for margin in self.margins]
-        return x.repeat(2), np.array([np.c_[z.lower, z.upper].ravel() for z in ends])
 
     def quantile(self, level: float) -> Floats:
         """Return each row's quantile."""
@@ -117,9 +110,9 @@ class OrderedCell:
 
     def _quantile(self, level: float, target: Floats) -> Floats:
         if len(self.margins) == 1 and self.limits is None:
-            z = self.scores[0].quantiles(slice(None), np.array([target]))
+            z = self._scores(0, slice(None), np.array([target]))
             return self.margins[0]._from_scores(z[:, 0])
-        (x, z), sign = self._grid, 1 if level <= 0.5 else -1
+        (x, z), sign = _grid(self.margins), 1 if level <= 0.5 else -1
 
         def excess(index: Integers) -> Floats:
             tail = self._cdf(z[:, index], sign).clip(1e-300, 1 - 1e-16)
@@ -144,16 +137,15 @@ class OrderedCell:
     def mean(self) -> Floats:
         """Return the means."""
         means = [
-            integrate_quantiles(margin, score.quantiles, self.weights.shape[1])
-            for margin, score in zip(self.margins, self.scores, strict=True)
+            integrate_quantiles(margin, partial(self._scores, k), self.weights.shape[1])
+            for k, margin in enumerate(self.margins)
         ]
         return (self.weights * means).sum(axis=0)
 
     def pvalues(self, x: Floats) -> Floats:
         """Return twice the lesser of P(X ≤ x) and P(X ≥ x), and at most 1."""
         below = self.below(x)
-        just_under = np.nextafter(x, -np.inf)
-        above = self._cdf([m._bound_scores(just_under) for m in self.margins], -1)
+        above = self._cdf(self._bound_scores(np.nextafter(x, -np.inf)), -1)
         return np.minimum(2 * np.minimum(below, above), 1.0)
 
 
@@ -184,33 +176,20 @@ class NominalCell:
         return np.minimum((self.probabilities * is_rarer).sum(axis=1), 1.0)
 
 
-def _scores_in(
-    table: TableModel, cells: Intervals
-) -> Callable[[int, Integers], NormalScore | TabulatedScore]:
-    """Return a function of an ordered column and of rows in which it is missing."""
-    law, positions = table.joint.copula.law, table.ordered.cumsum() - 1
+def _is_normal(table: TableModel) -> bool:
+    """Tell whether the normal scores are jointly normal."""
+    law = table.joint.copula.law
+    is_normal = isinstance(law, GaussianLaw | IndependenceLaw)
+    return table.nominal is None and (is_normal or len(table.joint.margins) < 2)
+
+
+def _tabulate(table: TableModel, cells: Intervals, j: int) -> Floats:
+    """Return the quantiles at KNOTS of a missing cell's normal score."""
     if table.nominal is None:
-        cells, table = (
-            cells[:, table.ordered],
-            TableModel(table.joint.margins, table.joint),
-        )
-        if isinstance(law, IndependenceLaw) or len(table.margins) < 2:
-            return lambda _, rows: NormalScore(np.zeros(len(rows)), np.ones(len(rows)))
-        if isinstance(law, GaussianLaw):
-            z = margin_intervals(table.margins, cells)[0]
-            at = z.lower.clip(-LARGEST_GIVEN, LARGEST_GIVEN)
-            z = Intervals(*np.where(z.exact_cells, at, [z.lower, z.upper]))
-            means, variances = missing_moments(law, z)
-            return lambda j, rows: NormalScore(
-                means[rows, positions[j]], np.sqrt(variances[rows, positions[j]])
-            )
-
-    def tabulated(j: int, rows: Integers) -> TabulatedScore:
-        column = j if table.nominal else int(positions[j])
-        given = cells.take(rows, np.arange(cells.shape[1]) != column)
-        return TabulatedScore(conditional_scores(table, given, KNOTS, KNOTS, column))
-
-    return tabulated
+        cells, j = cells[:, table.ordered], int(table.ordered[:j].sum())
+        table = TableModel(table.joint.margins, table.joint)
+    given = cells[:, np.arange(cells.shape[1]) != j]
+    return conditional_scores(table, given, KNOTS, KNOTS, j)
 
 
 def _category_probabilities(table: TableModel, cells: Intervals, j: int) -> Floats:
@@ -248,29 +227,26 @@ def predictive_cells(
     Those must be missing. No result depends on the other rows.
     """
     tables = [table for model in models for table in model.tables]
+    others = [k for k, table in enumerate(tables) if not _is_normal(table)]
     pending = np.flatnonzero(wanted.any(axis=1))
-    for block in row_blocks(len(pending), len(tables) * cells.shape[1], 2**23):
+    for block in row_blocks(len(pending), len(tables) * cells.shape[1], 2**22):
         part = usable_cells(models[0], cells[pending[block]])
-        weights = np.vstack([_posterior(model, part) for model in models]) / len(models)
-        scores = [_scores_in(table, part) for table in tables]
+        results = zip(*(model.condition(part) for model in models), strict=True)
+        weights, means, sds = map(np.concatenate, results)
+        weights /= len(models)
         for j, column in enumerate(wanted[pending[block]].T):
             if not len(rows := np.flatnonzero(column)):
                 continue
             margins, cell = [table.margins[j] for table in tables], None
             if margins[0]._in_copula:
-                own = [score(j, rows) for score in scores]
-                cell = OrderedCell(weights[:, rows], margins, own)
+                tabulated = {k: _tabulate(tables[k], part[rows], j) for k in others}
+                normal = means[:, j, rows], sds[:, j, rows]
+                cell = OrderedCell(weights[:, rows], margins, *normal, tabulated)
             yield (
                 pending[block][rows],
                 j,
                 cell or _unordered(tables, weights[:, rows], part[rows], j),
             )
-
-
-def _posterior(model: MixtureModel, cells: Intervals) -> Floats:
-    if len(model.tables) == 1:
-        return np.ones((1, len(cells)))
-    return model.posterior(cells)
 
 
 def _unordered(

@@ -59,7 +59,7 @@ _FIELDS = {
 def _check_forest(own: Forest) -> None:
     n_nodes, inner = len(own.features), np.flatnonzero(own.features >= 0)
     require(
-        len(own.thresholds) == len(own.rights) == len(own.missing_left) == n_nodes
+        len(own.thresholds) == len(own.rights) == n_nodes
         and len(own.leaves) == len(own.classes) == len(own.shares),
         "lengths disagree",
     )
@@ -81,7 +81,6 @@ _FOREST = Record(
         "features": Numbers(low=-1, dtype=np.int32),
         "thresholds": VECTOR,
         "rights": Numbers(low=0, dtype=np.int32),
-        "missing_left": Numbers(low=0, high=1, dtype=np.int8),
         "leaves": Numbers(low=0, dtype=np.int32),
         "classes": Numbers(low=0, dtype=np.int32),
         "shares": POSITIVES,

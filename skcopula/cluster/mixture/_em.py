@@ -58,7 +58,7 @@ def run_em(
     for _ in steps(range(max_iter), "EM iteration", max_iter):
         following, is_first, failure = step(state), not trace.objectives, None
         change = np.max(following.objective - state.objective)
-        if is_first and state.loglik is None:  # the start was scored in another way
+        if is_start := is_first and state.loglik is None:  # scored in another way
             change = 0.0
         allowed = error + constants.ROUNDING_ERROR * (1 + np.max(abs(state.objective)))
         if np.isnan(following.objective).any():
@@ -74,7 +74,7 @@ def run_em(
             state = following
             trace.objectives.append(state.objective)
             trace.logliks.append(state.loglik)
-        if failure or (change < tol and not is_first):
+        if failure or (change < tol and not is_start):
             return state, replace(trace, failure=failure)
     failure = f"EM did not converge in {max_iter} steps. Raise max_iter or tol."
     return state, replace(trace, failure=failure)

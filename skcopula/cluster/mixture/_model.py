@@ -126,8 +126,21 @@ class MixtureModel:
 
     def posterior(self, cells: Intervals) -> Floats:
         """Return each component's probability given rows of conditions, which may repeat."""
-        shares = normalise(self.log_joint(cells.unbroadcast()))[0]
+        shares, distinct = self.weights[:, None], cells.unbroadcast()
+        if len(shares) > 1 and not distinct.missing.all():
+            shares = normalise(self.log_joint(distinct))[0]
         return np.broadcast_to(shares, (len(shares), len(cells)))
+
+    def condition(self, cells: Intervals) -> tuple[Floats, Floats, Floats]:
+        """Return :meth:`posterior`, and the means and deviations of the normal scores.
+
+        The latter are (n_components, dim, n_rows), and hold under Gaussian copulas.
+        """
+        means, sds, of_linked = self._scorer.condition(cells)
+        if isinstance(self, Wrapper) or len(self.weights) == 1:
+            return self.posterior(cells), means, sds
+        logs = self._scorer.logliks(cells, of_linked)
+        return normalise(logs + log_or_minus_inf(self.weights)[:, None])[0], means, sds
 
     def draw(
         self, cells: Intervals, rng: np.random.Generator

@@ -206,7 +206,7 @@ class PooledEM:
                 any(encoding.columns[j].description.is_open) for j in encoding.latent
             )
             # The mean of a column that is constant in a cluster creeps outward for ever.
-            factor = max(is_interval.sum(axis=0) @ rows.weights / rows.total, factor)
+            factor *= max(is_interval.sum(axis=0) @ rows.weights / rows.total, 1.0)
             error = error_of_e_step(is_interval.T, rows.weights)
             if exact is not self:
                 # Taken as points, they make components look alike and the prior too strong.

@@ -203,9 +203,10 @@ class Search:
     @property
     def is_costly(self) -> bool:
         """Whether an iteration has too many products for the whole search."""
-        rows = self.em.rows
+        dim, n_rows = self.em.rows.y.shape
+        # An M-step takes as long as an E-step on ten rows a column.
         return (
-            self.n_components * len(rows) * len(rows.y) ** 2 > constants.MOST_PRODUCTS
+            self.n_components * (n_rows + 10 * dim) * dim**2 > constants.MOST_PRODUCTS
         )
 
     def few_optima(self, n_runs: int, more: Floats | None = None) -> State:
@@ -481,7 +482,9 @@ class Initialiser:
         state = search.continued(state)
         if self.settings.init == "auto" and not search.is_costly:
             # The likelihood is flatter now, so other groups must lead clearly.
-            others = replace(search, rng=np.random.default_rng(0)).few_optima(1)
+            fixed = replace(search, rng=np.random.default_rng(0))
+            shapes = state.transform.shapes[:1]
+            others = fixed.few_optima(1, fixed.partitions("auto", shapes, 1))
             # Taking intervals as points hides much of a lead, so a small one is checked.
             if search.criterion(others)[0] > search.criterion(state)[0] and (
                 search.leads(others, state)

@@ -262,7 +262,8 @@ def split_and_merge(
     sums, sizes = members @ white, members.sum(axis=1)[:, None] + 1e-300
     within = (white.T * members.sum(axis=0)) @ white - sums.T @ (sums / sizes)
     variances, axes = np.linalg.eigh(within / rows.total)
-    seen[1] = white @ axes / np.sqrt(np.maximum(variances, 1e-8))
+    # Most variances are equal, so only the symmetric root is free of arbitrary axes.
+    seen[1] = white @ (axes / np.sqrt(np.maximum(variances, 1e-8)) @ axes.T)
     halves = np.array([_halves(view, groups, rows.weights, rng) for view in seen])
     shapes = state.transform.shapes[:1].repeat(len(halves), axis=0)
     split = em.step(em.step(em.start(halves, shapes)))

@@ -319,23 +319,6 @@ def expected_scatter(law: MatrixLaw, z: Intervals, weights: Floats) -> Floats:
     return (total + np.transpose(total)) / (2 * weights.sum())
 
 
-def missing_moments(law: MatrixLaw, z: Intervals) -> tuple[Floats, Floats]:
-    """Return the means and variances of a Gaussian law's missing cells, shaped like ``z``.
-
-    Beside two or more intervals, they are those of expectation propagation.
-    """
-    means, variances = np.empty((2, *z.shape))
-    for block in _blocks(law, z):
-        scale, across = np.ones(len(block.rows)), block.across
-        state = Propagation.of(*block.scaled_box(scale), ROUGH_SWEEPS)
-        mean, curvature = block.moments(scale, state)
-        variance = np.einsum("iibn->ni", block.covs)[block.cells.index]
-        variance -= ((across @ curvature) * across).sum(axis=2)
-        means[block.rows] = mean[: law.dim].T
-        variances[block.rows] = block.filled(variance)[: law.dim].T
-    return means, variances
-
-
 def draw_within(law: MatrixLaw, z: Intervals, levels: Floats) -> Floats:
     """Return one draw a row, given its cells."""
     draws = np.empty(z.shape)

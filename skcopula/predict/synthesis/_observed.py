@@ -66,7 +66,7 @@ def levels_of(margin: Margin, x: Floats, rng: np.random.Generator) -> Floats:
     return lower + (upper - lower) * rng.random(len(x))
 
 
-def stratified(levels: Floats, rng: np.random.Generator) -> Floats:
+def stratified(levels: Floats | Integers, rng: np.random.Generator) -> Floats:
     """Return levels in the same order, of which one lies in each of n equal strata."""
     return (levels.argsort().argsort() + rng.random(len(levels))) / len(levels)
 

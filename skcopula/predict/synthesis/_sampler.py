@@ -227,9 +227,11 @@ class Sampler:
             if self.formats[j].missing_share == 1:
                 continue
             for k, rows in groups.items():
-                levels = levels_of(tables[k].margins[j], drawn[rows, j], self.rng)
                 if stratifies and len(rows) >= _FEWEST_RANKED:
-                    levels = stratified(levels, self.rng)
+                    order = np.lexsort([self.rng.random(len(rows)), drawn[rows, j]])
+                    levels = stratified(order.argsort(), self.rng)
+                else:
+                    levels = levels_of(tables[k].margins[j], drawn[rows, j], self.rng)
                 is_kept = ~gaps[rows, j]
                 # A gap may be taken back, and then needs a value that the column has.
                 if not is_kept.all():
