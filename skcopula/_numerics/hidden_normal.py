@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.correlation import invert_many
 from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.points import LOG_SQRT_2PI
@@ -175,26 +176,31 @@ class HiddenCells:
         row's intervals. That is −inf, at no cost, where ``is_wanted`` (n_distributions, n)
         is False.
         """
-        k, width, pairs = self.n_intervals, len(means), np.flatnonzero(is_wanted)
+        k, width, wanted = self.n_intervals, len(means), np.flatnonzero(is_wanted)
         patterns = self.index + covs.shape[3] * np.arange(len(is_wanted))[:, None]
-        across = covs[:, :k].reshape(width, k, -1).take(patterns.take(pairs), axis=2)
-        lower, upper = (
-            (end - means[:k]).reshape(k, -1).take(pairs, axis=1)
-            for end in (box.lower, box.upper)
+        by_pattern = covs[:, :k].reshape(width, k, -1)
+        ends = [(end - means[:k]).reshape(k, -1) for end in (box.lower, box.upper)]
+        logs, curvatures = (
+            np.full(is_wanted.size, -np.inf),
+            np.zeros((is_wanted.size, k, k)),
         )
-        least = 1e-7 * np.sqrt(np.einsum("iin->in", across[:k]))
-        sides = lower.T, np.maximum(upper, lower + least).T, across[:k].T
-        state = Propagation.of(*sides, ROUGH_SWEEPS)
-        logs = np.full(is_wanted.shape, -np.inf)
-        if k <= MOST_EXACT_INTERVALS:
-            logs[is_wanted] = log_box(*sides)
-        else:
-            logs[is_wanted] = state.log_probability() + state.correction()[0]
-        gradient, curvature = state.derivatives()
-        means.reshape(width, -1)[:, pairs] += np.einsum("ijn,nj->in", across, gradient)
-        curvatures = np.zeros((k, k, is_wanted.size))
-        curvatures[..., pairs] = curvature.T
-        return curvatures.reshape(k, k, *is_wanted.shape), logs
+        # In blocks that stay in the cache, twenty intervals take a third of the time.
+        for block in row_blocks(len(wanted), 1, int(np.clip(2**18 // k**2, 256, 8192))):
+            across = by_pattern.take(patterns.take(pairs := wanted[block]), axis=2)
+            lower, upper = (end.take(pairs, axis=1) for end in ends)
+            least = 1e-7 * np.sqrt(np.einsum("iin->in", across[:k]))
+            sides = lower.T, np.maximum(upper, lower + least).T, across[:k].T
+            state = Propagation.of(*sides, ROUGH_SWEEPS)
+            if k <= MOST_EXACT_INTERVALS:
+                logs[pairs] = log_box(*sides)
+            else:
+                logs[pairs] = state.log_probability() + state.correction()[0]
+            gradient, curvatures[pairs] = state.derivatives()
+            shifts = np.einsum("ijn,nj->in", across, gradient)
+            means.reshape(width, -1)[:, pairs] += shifts
+        return curvatures.T.reshape(k, k, *is_wanted.shape), logs.reshape(
+            is_wanted.shape
+        )
 
     def scatter(
         self, covs: Floats, curvatures: Floats | None, weights: Floats, dim: int

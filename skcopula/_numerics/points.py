@@ -140,12 +140,25 @@ class ScorePoints(UnitPoints):
         return special.ndtr(-self._scores)
 
     @cached_property
+    def _log_tails(self) -> tuple[Floats, Floats]:
+        """The logs of the smaller and of the larger tail, in the time of one log_ndtr."""
+        smaller = special.ndtr(-abs(self._scores))
+        return np.log(np.maximum(smaller, 1e-300)), np.log1p(-smaller)
+
+    def _log_tail(self, z: Floats) -> Floats:
+        # Products choose between the two far more quickly than np.where does.
+        logs = self._log_tails[0] * (z < 0) + self._log_tails[1] * (z >= 0)
+        if (is_far := z < -30).any():
+            logs[is_far] = special.log_ndtr(z[is_far])
+        return logs
+
+    @cached_property
     def log_lower(self) -> Floats:
-        return special.log_ndtr(self._scores)
+        return self._log_tail(self._scores)
 
     @cached_property
     def log_upper(self) -> Floats:
-        return special.log_ndtr(-self._scores)
+        return self._log_tail(-self._scores)
 
     @property
     def scores(self) -> Floats:

@@ -80,6 +80,11 @@ def _in_worker(
         return _quietly(task), collected
 
 
+def count_workers(n_jobs: int | None) -> int:
+    """Return the number of tasks that would run at once."""
+    return int(max(joblib.effective_n_jobs(check_jobs(n_jobs)), 1))
+
+
 def run_tasks(
     tasks: Sequence[Callable[[], Any]],
     n_jobs: int | None,
@@ -91,7 +96,7 @@ def run_tasks(
 
     ``threads`` is for tasks that share large arrays and spend their time in NumPy.
     """
-    n_workers = min(joblib.effective_n_jobs(check_jobs(n_jobs)), len(tasks))
+    n_workers = min(count_workers(n_jobs), len(tasks))
     backend = joblib.parallel.get_active_backend()[0]
     is_local = backend.__module__ == "joblib._parallel_backends"
     # A cluster reports no workers before its first task, and takes even a single one.
@@ -125,7 +130,7 @@ def run_in_threads(
     """
     if n_jobs in (None, 1) or len(tasks) == 1 or n_cells < _FEWEST_SHARED_CELLS:
         return [task() for task in tasks]
-    n_workers = min(joblib.effective_n_jobs(check_jobs(n_jobs)), len(tasks))
+    n_workers = min(count_workers(n_jobs), len(tasks))
     with (
         silence(),
         _limited(_threads_each(n_workers)),

@@ -201,7 +201,7 @@ class JointFit:
 
         def derivatives(fit: JointFit, with_products: bool) -> tuple[Floats, Floats]:
             gradient, products = np.zeros(size), np.zeros((size, size))
-            for block in row_blocks(len(weights), 1, 2**15):
+            for block in row_blocks(len(weights), 1, 2**12):
                 # A row on the edge of a copula's support has no gradient.
                 rows = fit._row_gradients(block, size)
                 rows = np.nan_to_num(rows, copy=False, posinf=0.0, neginf=0.0)

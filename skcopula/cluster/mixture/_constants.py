@@ -103,6 +103,8 @@ FEWEST_ROWS = 1.5
 ROWS_TO_REFINE, ROWS_TO_CHOOSE = (150, 10), (40, 5)
 # Families are chosen on the complete rows, if those have this share of the weight.
 MOSTLY_COMPLETE = 0.9
+# Between a sample and all rows, one iteration takes each of these shares of the rows.
+GROWING_SHARES = (0.06, 0.12, 0.25, 0.5)
 # Rounds of choosing, and the iterations between them.
 SELECTION_ROUNDS, ITERATIONS_PER_ROUND = 4, 15
 # A component chooses again once this share of its rows has changed.

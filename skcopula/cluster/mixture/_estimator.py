@@ -107,8 +107,8 @@ class CopulaMixture(
         EM stops when an iteration raises the mean log-likelihood, or the objective, by
         less. It is multiplied by a row's mean number of correlated discrete cells.
     n_jobs : int, optional
-        Number of workers among which starts, and the rows of a long table, are shared.
-        It does not change the result.
+        Number of workers. They share the numbers of components if there are several, and
+        else the starts and the rows of a long table. It does not change the result.
     random_state : int, RandomState or Generator, optional
         Seeds the starts. The automatic search has fixed ones too, and a seeded one must
         beat those clearly, so most seeds give the same clusters.

@@ -99,9 +99,15 @@ class FamilyEM:
     def _is_automatic(self) -> bool:
         return self.candidates.is_automatic and self.structure != "shared"
 
+    @property
+    def _least_share(self) -> float:
+        """An M-step leaves out smaller shares of a row, and so loses at most that much."""
+        return float(np.clip(self.settings.tol / 100, 1e-9, 1e-6))
+
     def _members(self, responsibilities: Floats) -> tuple[Intervals, Floats]:
         """Return the rows that matter to one component, with their weights in it."""
-        kept, cells = responsibilities > 1e-9 * responsibilities.max(), self.cells
+        kept = responsibilities > self._least_share * responsibilities.max()
+        cells = self.cells
         if not kept.all():
             lower = cells.lower.T.compress(kept, axis=1).T
             cells = Intervals(lower, lower if cells.is_exact else cells.upper[kept])
@@ -175,7 +181,7 @@ class FamilyEM:
                 loglik, stray[at] = model.contamination.mix(loglik, background[at])
             return float(loglik @ rows.weights[at])
 
-        tasks = [partial(of_block, at) for at in row_blocks(len(rows), 1, 2**15)]
+        tasks = [partial(of_block, at) for at in row_blocks(len(rows), 1, 2**12)]
         total = sum(run_in_threads(tasks, self.settings.n_jobs, self.cells.lower.size))
         return self._scored(
             model, posterior, stray, total / self._nominal.total, penalty
@@ -279,16 +285,25 @@ class FamilyEM:
         has_atoms = [
             self.columns[j].baseline is not None for j in self.candidates.positions
         ]
-        error = 0.0
+        error = self._least_share
         if any(has_atoms) or not self.cells.is_exact:
             is_interval = self.cells.interval_cells | (
                 self.cells.exact_cells & has_atoms
             )
-            error = error_of_e_step(is_interval, self.rows.weights)
+            error += error_of_e_step(is_interval, self.rows.weights)
         fit, trace = run_em(
             self._stepper(fit.model.components), fit, max_iter, tol, error
         )
         return replace(fit, trace=trace)
+
+    def extend(self, model: MixtureModel, max_iter: int, tol: float) -> Fit:
+        """Run EM from a fit to a sample, whose first iterations take larger samples."""
+        rng = np.random.default_rng(0)
+        for share in constants.GROWING_SHARES:
+            if (size := int(share * len(self.rows))) > constants.SELECTION_ROWS:
+                em = replace(self, rows=self.rows.subsample(size, rng)[0])
+                model = em.m_step(em.e_step(model))[0]
+        return self.run(replace(self.e_step(model), loglik=None), max_iter, tol)
 
     def converge(self, fit: Fit) -> Fit:
         """Run EM to its end, and again without the background if that takes no rows."""

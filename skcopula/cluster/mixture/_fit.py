@@ -13,6 +13,7 @@ from skcopula._core.laws.cells import IntervalsRefusedError
 from skcopula._data import Dataset
 from skcopula._numerics.ranks import tally
 from skcopula._utils.arguments import is_auto
+from skcopula._utils.parallel import count_workers
 from skcopula._utils.results import ResultTable
 from skcopula._utils.typing import Integers
 from skcopula.cluster.mixture import _constants as constants
@@ -52,11 +53,15 @@ def fit_mixture(
 ) -> Result:
     """Fit each number of components, and merge the best fit's components into clusters."""
     recipe = Recipe.of(encode(data, known, settings), data, settings)
-    fit_count = partial(recipe.fit_after, int(rng.integers(2**63)))
+    # Whole fits are shared among workers far better than their parts are.
+    n_jobs = settings.n_jobs if len(recipe.counts) > 1 else 1
+    if len(recipe.counts) > 1:
+        recipe = replace(recipe, settings=replace(recipe.settings, n_jobs=1))
+    fit_counts = partial(recipe.fit_counts, int(rng.integers(2**63)), n_jobs)
     n_islands = count_islands(recipe.table) if is_auto(settings.n_components) else 1
     try:
         fit, criteria = compare_counts(
-            fit_count, recipe.counts, recipe.settings, n_islands
+            fit_counts, recipe.counts, recipe.settings, n_islands, count_workers(n_jobs)
         )
     except IntervalsRefusedError:
         # As in a JointDistribution, inferred types give way to the copula that was named.

@@ -250,7 +250,7 @@ class PooledEM:
         em = replace(self, rows=encoded)
         fit = em.converge(em._stepwise_pass(state), max_iter, tol, moves_shapes=False)
         fit = replace(fit, posterior=fit.posterior[:, back], stray=fit.stray[back])
-        return replace(fit, weights=rows.weights, pooled=None)
+        return replace(fit, weights=rows.weights, pooled=(self, state))
 
     def _stepwise_pass(self, state: State) -> State:
         """Move the parameters after each part of the rows (Cappé and Moulines, 2009).

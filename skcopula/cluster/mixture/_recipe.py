@@ -29,6 +29,7 @@ from skcopula.cluster.mixture._e_step import Transform, whole_column_shapes
 from skcopula.cluster.mixture._em import Fit
 from skcopula.cluster.mixture._factors import Factors
 from skcopula.cluster.mixture._families import FamilyEM
+from skcopula.cluster.mixture._initialiser import Initialiser, Start
 from skcopula.cluster.mixture._model import MixtureModel
 from skcopula.cluster.mixture._responsibilities import (
     UNKNOWN,
@@ -36,9 +37,9 @@ from skcopula.cluster.mixture._responsibilities import (
     normalised_entropy,
     one_hot,
 )
-from skcopula.cluster.mixture._search import Initialiser, Search, Start
+from skcopula.cluster.mixture._search import Search
 from skcopula.cluster.mixture._selection import Merging, gain_of_uniform
-from skcopula.cluster.mixture._starts import standardised, views
+from skcopula.cluster.mixture._starts import split_largest, standardised, views
 from skcopula.cluster.mixture._table import Rows, TrainingTable
 from skcopula.joint._model import JointModel
 from skcopula.margins._bounded import unbounded
@@ -144,10 +145,7 @@ class Recipe:
             return [init]
         if n_components == 1 or rows.known.min() != UNKNOWN:
             return [one_hot(np.maximum(rows.known, 0), n_components)]
-        are_given = all(
-            isinstance(family, FixedFamily) for family in candidates.families
-        )
-        if candidates.is_automatic or (init == "auto" and not are_given):
+        if self._is_searched:
             starts = self._searcher.from_search(n_components, rng)
             if candidates.is_automatic and self._searcher is self.pooler:
                 return starts
@@ -157,6 +155,15 @@ class Recipe:
         shapes = whole_column_shapes(search.em.rows) * (init == "auto")
         method = "dependence" if init == "auto" else init
         return list(search.partitions(method, shapes, self.settings.n_init))
+
+    @property
+    def _is_searched(self) -> bool:
+        """Whether the starts of several components are optima of the pooled model."""
+        init, families = self.settings.init, self.candidates.families
+        if not isinstance(init, str) or self.table.medium.known.min() != UNKNOWN:
+            return False
+        are_given = all(isinstance(family, FixedFamily) for family in families)
+        return self.candidates.is_automatic or (init == "auto" and not are_given)
 
     def run_em(self, start: Floats | Start) -> Fit:
         """Run EM to its end: on the pooled model, or on the families that were named."""
@@ -195,7 +202,7 @@ class Recipe:
         if len(fit.weights) < len(table.rows) and is_pooled:
             fit = fit.pooled[0].extend(fit.pooled[1], em.rows, *limits)
         elif len(fit.weights) < len(table.rows):
-            fit = em.run(replace(em.e_step(fit.model), loglik=None), *limits)
+            fit = em.extend(fit.model, *limits)
         if is_pooled and self.pooler.factors and not table.rows.cells.is_exact:
             # Factor scores only approximate the likelihood of a row with gaps.
             log_joint, logliks, stray = fit.model.assess(table.rows.cells)
@@ -233,18 +240,40 @@ class Recipe:
             fit.posterior[:, table.positions], weights, view, plain, least
         ).clusters(count, has_groups)
 
-    def fit_after(self, seed: int, n_components: int, last: Fit | None) -> Fit:
-        """Do as :meth:`fit`, given the fit with fewer components that it is compared with."""
-        fit = self.fit(n_components, np.random.default_rng(seed))
-        # Independent columns, or the groups that they gave, must not take over at a count
-        # where they only fit worse.
-        if last and last.model.structure == "joined" and fit.loglik < last.loglik:
-            joining = replace(
-                self, settings=replace(self.settings, joining_gain=-np.inf)
-            )
-            joined = joining.fit(n_components, np.random.default_rng(seed))
-            return min(fit, joined, key=Fit.criterion)
-        return fit
+    def fit_counts(
+        self, seed: int, n_jobs: int | None, counts: list[int], last: Fit | None
+    ) -> list[Fit]:
+        """Do as :meth:`fit` for rising counts, given the fit that comes before them."""
+        # With the longest tasks first, the workers end at about the same time.
+        tasks = [
+            partial(self.fit, k, np.random.default_rng(seed)) for k in counts[::-1]
+        ]
+        if (
+            len(tasks) > 1
+            and self._is_searched
+            and self.settings.shared_margins is not True
+        ):
+            for count in counts[counts[0] == 1 :]:
+                self._searcher.first_optima(count, np.random.default_rng(seed))
+        fits = (
+            [tasks[0]()] if len(tasks) == 1 else list(run_tasks(tasks, n_jobs, "fit"))
+        )
+        return [last := self._at_least(last, fit) for fit in reversed(fits)]
+
+    def _at_least(self, last: Fit | None, fit: Fit) -> Fit:
+        """Return a fit, or a split of the one with fewer components, if that was likelier.
+
+        Independent columns, or the groups that they gave, must not take over at a count
+        where they only fit worse.
+        """
+        if not last or last.model.structure != "joined" or fit.loglik >= last.loglik:
+            return fit
+        if (count := len(fit.posterior)) > 2 * len(last.posterior):
+            return fit
+        em, state = split_largest(*last.pooled, count)
+        split = em.converge(state, self.settings.max_iter, self.settings.tol)
+        split = self.extend_to_all_rows(self.refine_families(split))
+        return self.numbered(split) if split.loglik > fit.loglik else fit
 
     def resume(self, model: MixtureModel, groups: Floats) -> Fit:
         """Go on from the responsibilities that a fitted model gives all rows."""

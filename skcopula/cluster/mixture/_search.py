@@ -1,10 +1,10 @@
-"""Step 2, initialise: many short runs of EM, a few long ones, then split and merge."""
+"""The search among optima: many short runs of EM, a few long ones, then split and merge."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -12,31 +12,23 @@ from scipy import special
 from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.criteria import bic_penalty
 from skcopula._utils.parallel import run_tasks
-from skcopula._utils.progress import silence
 from skcopula._utils.typing import Floats, Integers
 from skcopula.cluster.mixture import _constants as constants
 from skcopula.cluster.mixture import _starts as starts
-from skcopula.cluster.mixture._arguments import Settings
 from skcopula.cluster.mixture._e_step import (
     State,
     Transform,
-    e_step,
     join_runs,
     take_runs,
     whole_column_shapes,
 )
-from skcopula.cluster.mixture._encoding import Encoded, Encoding
-from skcopula.cluster.mixture._factors import Factors
+from skcopula.cluster.mixture._encoding import Encoded
 from skcopula.cluster.mixture._pooled import PooledEM
 from skcopula.cluster.mixture._responsibilities import (
     UNKNOWN,
     normalised_entropy,
     without_background,
 )
-from skcopula.cluster.mixture._table import Rows, TrainingTable
-
-# One run of the pooled model, with the rows that it is on.
-Start = tuple[PooledEM, State]
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,8 +165,8 @@ class Search:
             labels.append(rows.known[None])
         return starts.to_responsibilities(np.vstack(labels), rows, count)
 
-    def optima(self, n_runs: int, more: Floats | None = None) -> State:
-        """Return distinct optima, the best first. ``more`` holds further first groups."""
+    def optima(self, n_runs: int) -> State:
+        """Return distinct optima, the best first."""
         # The starts are fixed, or the seed would choose among equally good optima.
         fixed, kept = (
             replace(self, rng=np.random.default_rng(0)),
@@ -186,7 +178,6 @@ class Search:
             groups = fixed.partitions(
                 "auto", shapes, constants.K_MEANS_RUNS // len(options)
             )
-            groups = groups if more is None else np.concatenate([groups, more])
             state = self.short_runs(groups, shapes)
             promising.append(self.best(state, constants.N_MEDIUM_RUNS, n_runs))
         state = self.continued(join_runs(promising), constants.MEDIUM_RUN)
@@ -209,14 +200,14 @@ class Search:
             self.n_components * (n_rows + 10 * dim) * dim**2 > constants.MOST_PRODUCTS
         )
 
-    def few_optima(self, n_runs: int, more: Floats | None = None) -> State:
-        """Do as :meth:`optima`, from the best k-means of each view, and with one move."""
+    def few_optima(self, n_runs: int, groups: Floats | None = None) -> State:
+        """Do as :meth:`optima`, with one move, from groups or each view's best k-means."""
         rows, count, skews = (
             self.em.rows,
             self.n_components,
             whole_column_shapes(self.em.rows),
         )
-        if more is None:
+        if groups is None:
             views = starts.views(
                 rows, Transform.of(rows, skews).values[0], rows.weights
             )
@@ -224,8 +215,8 @@ class Search:
                 starts.best_k_means(view, rows.weights, count, self.rng)
                 for view in views
             ]
-            more = starts.to_responsibilities(np.array(labels), rows, count)
-        state = self.continued(self.best(self.short_runs(more, skews), n_runs))
+            groups = starts.to_responsibilities(np.array(labels), rows, count)
+        state = self.continued(self.best(self.short_runs(groups, skews), n_runs))
         return self.split_and_merge(state, n_runs, 1)
 
     def split_and_merge(self, state: State, n_runs: int, n_moves: int = 0) -> State:
@@ -257,8 +248,7 @@ class Search:
         """
         rows, shapes = self.em.rows, state.transform.shapes[:1]
         groups = state.responsibilities[:1]
-        overlap = normalised_entropy(without_background(groups), rows.weights)
-        if overlap <= constants.OVERLAP or not shapes.any():
+        if overlap_of(state, rows) <= constants.OVERLAP or not shapes.any():
             return state
         fixed = replace(self, rng=np.random.default_rng(0))
         groups = np.concatenate([groups, fixed.partitions("kmeans", 0 * shapes, 2)])
@@ -276,12 +266,11 @@ class Search:
 
         Overlapping clusters often follow the shape of a single column.
         """
-        rows, groups = self.em.rows, state.responsibilities[:1]
-        overlap = normalised_entropy(without_background(groups), rows.weights)
+        rows, overlap = self.em.rows, overlap_of(state, self.em.rows)
         if overlap <= constants.SLIGHT_OVERLAP or rows.known.max() != UNKNOWN:
             return state
         # Clusters that differ mainly in their dependence show in no single column.
-        shown = _information(take_runs(state, [0]), rows).sum()
+        shown = information(take_runs(state, [0]), rows).sum()
         if shown < special.entr(state.parameters.weights[0]).sum() / 2:
             return state
         skews, rng = whole_column_shapes(rows), np.random.default_rng(0)
@@ -292,7 +281,7 @@ class Search:
             [take_runs(state, [0]), self.continued(self.short_runs(groups, skews))]
         )
         support = (
-            np.diff(_information(both, rows).sum(axis=1))[0]
+            np.diff(information(both, rows).sum(axis=1))[0]
             * constants.SUPPORT_ROWS
             / rows.total
         )
@@ -306,7 +295,13 @@ class Search:
         return self.best(self.continued(state), n_runs)
 
 
-def _information(state: State, rows: Encoded) -> Floats:
+def overlap_of(state: State, rows: Encoded) -> float:
+    """Return the normalised entropy of the first run's groups."""
+    groups = without_background(state.responsibilities[:1])
+    return float(normalised_entropy(groups, rows.weights)[0])
+
+
+def information(state: State, rows: Encoded) -> Floats:
     """Return the information on each run's groups: of latent columns, then of the others."""
     moments, encoding = state.moments, rows.encoding
     shares = moments.sizes / moments.sizes.sum(axis=1, keepdims=True)
@@ -321,177 +316,3 @@ def _information(state: State, rows: Encoded) -> Floats:
     )
     most = special.entr(shares).sum(axis=1, keepdims=True)
     return np.c_[np.minimum(latent, most), nats / rows.total]
-
-
-def _is_one_category(state: State, rows: Encoded) -> bool:
-    """Tell whether the first run only repeats a categorical column.
-
-    Such groups have no overlap to be charged for, but fit no better than one component.
-    """
-    if not rows.encoding.categorical or rows.known.max() != UNKNOWN:
-        return False
-    nats = _information(take_runs(state, [0]), rows)[0]
-    return bool(
-        len(nats) > 1
-        and nats[len(rows.y) :].max() > constants.ONE_CATEGORY * nats.sum()
-    )
-
-
-def _held(em: PooledEM, groups: Floats) -> State:
-    """Return the better of the runs with and without skews, with the groups as given."""
-    skews = whole_column_shapes(em.rows)
-    shapes = np.concatenate([0 * skews, skews]) if skews.any() else skews
-    repeated = groups[None].repeat(len(shapes), axis=0)
-    state = replace(em.start(repeated, shapes), responsibilities=repeated)
-    return take_runs(state, [state.objective.argmax()])
-
-
-def _joined_and_independent(em: PooledEM, state: State) -> tuple[float, float]:
-    """Return the objective after two iterations, with discrete columns treated both ways."""
-    joined, independent, is_linked = state, state, ~em.rows.encoding.is_joined
-    mask = np.outer(is_linked, is_linked) | np.eye(len(is_linked), dtype=bool)
-    for _ in range(2):
-        moments = independent.moments
-        moments = replace(moments, covariances=moments.covariances * mask)
-        independent = em.update(moments, independent.transform)
-        joined = em.update(joined.moments, joined.transform)
-    return float(joined.objective[0]), float(independent.objective[0])
-
-
-@dataclass(frozen=True, eq=False)
-class Initialiser:
-    """Finds starts on a table's samples, and decides whether its discrete columns join."""
-
-    table: TrainingTable
-    settings: Settings
-    factors: Factors | None = None
-    _ems: dict[tuple[Rows, float], PooledEM] = field(default_factory=dict)
-    # The last optimum with and without joined columns, from which the next count grows.
-    _last: dict[bool, State] = field(default_factory=dict)
-
-    @cached_property
-    def _fewest_joined(self) -> float:
-        """The number of categories from which a column may join, where rows can move."""
-        fewest = self.settings.fewest_joined_categories
-        n_joined = Encoding.of(self.table.columns, fewest).is_joined.sum()
-        return fewest if n_joined <= constants.MOST_JOINED else np.inf
-
-    def em(self, rows: Rows, fewest_joined: float = np.inf) -> PooledEM:
-        """Return the iterations of the search on some rows, which are encoded only once."""
-        if (key := (rows, fewest_joined)) not in self._ems:
-            encoded = Encoding.of(
-                self.table.columns, fewest_joined, self.factors
-            ).encode(rows)
-            tol = max(self.settings.search_tol, constants.SEARCH_TOL)
-            self._ems[key] = PooledEM(
-                encoded,
-                constants.SEARCH,
-                self.settings.n_jobs,
-                tol,
-                self.settings.least_share,
-            )
-        return self._ems[key]
-
-    def from_groups(
-        self, groups: Floats, is_fixed: bool, is_joined: bool | None = None
-    ) -> Start:
-        """Start from groups of the medium sample; ``is_fixed`` if no row can move."""
-        em = self.em(self.table.medium, 2 if is_fixed else self._fewest_joined)
-        n_joined = em.rows.encoding.is_joined.sum() * (len(em.rows.y) > 1)
-        if n_joined and is_joined is not False:
-            state, needed = (
-                _held(em, groups),
-                0 if is_fixed else self.settings.joining_gain * n_joined,
-            )
-            if is_joined or np.subtract(*_joined_and_independent(em, state)) > needed:
-                return em, state
-        em = self.em(self.table.medium)
-        return em, _held(em, groups)
-
-    def from_search(self, n_components: int, rng: np.random.Generator) -> list[Start]:
-        """Return the best ``n_init`` optima, on the medium sample."""
-        small, medium, n_runs = (
-            self.table.small,
-            self.table.medium,
-            self.settings.n_init,
-        )
-        is_open = self.settings.joining_gain > -np.inf
-        fewest = np.inf if is_open else self._fewest_joined
-        search = Search(self.em(small, fewest), n_components, rng)
-        state = self._optima(search)
-        if self.settings.init == "auto" and _is_one_category(state, search.em.rows):
-            search = replace(search, charges_overlap=False)
-            state = search.optima(n_runs)
-        linked = replace(search, em=self.em(small, self._fewest_joined))
-        if is_open and (joined := self._joined(linked, state.responsibilities[0])):
-            state, fewest = joined, self._fewest_joined
-        search = replace(search, em=(em := self.em(medium, fewest)))
-        if medium is not small:  # more rows rank the best optima more surely
-            state = take_runs(state, slice(max(n_runs, constants.N_LONG_RUNS)))
-            transform = Transform.of(em.rows, state.transform.shapes)
-            state = e_step(em.rows, transform, state.parameters)
-            state = search.best(search.continued(state, 4), n_runs)
-        if self.settings.init == "auto" and self.settings.refines_families:
-            state = search.with_wider_support(state)
-        if self.settings.init == "auto":
-            state = search.without_needless_shapes(state)
-        return [
-            (em, take_runs(state, [k]))
-            for k in range(min(n_runs, len(state.objective)))
-        ]
-
-    def _optima(self, search: Search, more: Floats | None = None) -> State:
-        rows, init, n_runs = search.em.rows, self.settings.init, self.settings.n_init
-        earlier = self._last.get(is_joined := bool(rows.encoding.is_joined.any()))
-        if init != "auto":
-            shapes = np.zeros((1, 2, len(rows.y)))
-            state = search.from_groups(
-                search.partitions(init, shapes, n_runs), shapes, n_runs
-            )
-        elif earlier and 2 * earlier.responsibilities.shape[1] >= search.n_components:
-            state = replace(search, rng=np.random.default_rng(0)).grown(earlier, n_runs)
-        elif search.is_costly:
-            state = replace(search, rng=np.random.default_rng(0)).few_optima(
-                n_runs, more
-            )
-        else:
-            state = search.optima(n_runs, more)
-        if search.n_components > 2 and rows.known.max() == UNKNOWN:
-            self._last[is_joined] = state
-        return state
-
-    def _joined(self, search: Search, groups: Floats) -> State | None:
-        """Return optima with the discrete columns joined, if that gains enough.
-
-        ``groups`` are the best with those columns independent.
-        """
-        em, dim = search.em, len(search.em.rows.encoding.latent)
-        if not (n_joined := em.rows.encoding.is_joined.sum()) or dim < 2:
-            return None
-        # Two or three columns have few pairs in which to gain.
-        needed = self.settings.joining_gain * min(n_joined, dim * (dim - 1) / 4)
-        with_them, baseline = _joined_and_independent(em, state := _held(em, groups))
-        # Dependence that is strong in other groups also shows a little in these.
-        if with_them - baseline <= needed / 4:
-            return None
-
-        def exactly(runs: State) -> State:
-            with silence():
-                return em.exact_run(take_runs(runs, [0]), 1, 0.0, moves_shapes=False)[0]
-
-        state = search.continued(state)
-        if self.settings.init == "auto" and not search.is_costly:
-            # The likelihood is flatter now, so other groups must lead clearly.
-            fixed = replace(search, rng=np.random.default_rng(0))
-            shapes = state.transform.shapes[:1]
-            others = fixed.few_optima(1, fixed.partitions("auto", shapes, 1))
-            # Taking intervals as points hides much of a lead, so a small one is checked.
-            if search.criterion(others)[0] > search.criterion(state)[0] and (
-                search.leads(others, state)
-                or search.leads(exactly(others), exactly(state))
-            ):
-                state = others
-        independent = _joined_and_independent(em, take_runs(state, [0]))[1]
-        return (
-            state if state.objective[0] - max(baseline, independent) > needed else None
-        )

@@ -47,12 +47,13 @@ def with_row_of(criteria: ResultTable, fit: Fit) -> ResultTable:
 
 
 def compare_counts(
-    fit_count: Callable[[int, Fit | None], Fit],
+    fit_counts: Callable[[list[int], Fit | None], list[Fit]],
     counts: list[int],
     settings: Settings,
     n_islands: int,
+    n_workers: int,
 ) -> tuple[Fit, ResultTable]:
-    """Fit each number of components, given the last fit; return the best, and all criteria.
+    """Fit the numbers of components, given the last fit; return the best, and all criteria.
 
     "auto" does not stop before ``n_islands``: a grid of groups gains nothing from a few
     components, and much from one for each.
@@ -60,14 +61,18 @@ def compare_counts(
     # A ring gains nothing until there are enough components to go round it.
     patience = {None: 2, "auto": 3}.get(settings.n_clusters, 6)
     results: list[dict[str, Any]] = []
-    fit, values = None, []
+    ready: list[Fit] = []
+    fit, values, n_behind = None, [], -1
     is_merged = is_auto(settings.n_components) and is_auto(settings.n_clusters)
-    for count in steps(counts, "number of components", len(counts)):
-        fit = fit_count(count, fit)
+    for k, count in enumerate(steps(counts, "number of components", len(counts))):
+        # Workers share the counts that are sure to be needed.
+        n_due = patience - n_behind if is_auto(settings.n_components) else len(counts)
+        n_due = max(n_due, n_workers - 1) if n_workers > 1 else 1
+        fit, *ready = ready or fit_counts(counts[k : k + n_due], fit)
         results.append(_row_of(fit))
         is_too_fine = fit.shares.min() < settings.least_share
         values.append(np.inf if is_too_fine else results[-1][settings.criterion])
-        if not (n_behind := len(values) - 1 - np.argmin(values)) or (
+        if not (n_behind := len(values) - 1 - int(np.argmin(values))) or (
             n_behind == 1 < len(values) - 1
             and is_merged
             and values[-1] < min(values) + constants.WEAK_EVIDENCE

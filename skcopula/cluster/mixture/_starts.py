@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize
 
 from skcopula._numerics.truncated import interval_moments
 from skcopula._utils.typing import Floats, Integers
 from skcopula.cluster.mixture import _constants as constants
-from skcopula.cluster.mixture._e_step import State, take_runs
+from skcopula.cluster.mixture._e_step import State, Transform, moments_of, take_runs
 from skcopula.cluster.mixture._encoding import Encoded
 from skcopula.cluster.mixture._pooled import PooledEM
 from skcopula.cluster.mixture._responsibilities import UNKNOWN, one_hot
@@ -198,6 +200,33 @@ def _halves(
         side = np.einsum("nj,nj->n", offsets, (first - second)[labels]) > 0
     share = np.where(side, 0.99, 0.01)
     return np.vstack([responsibilities * share, responsibilities * (1 - share)])
+
+
+def split_largest(em: PooledEM, state: State, count: int) -> tuple[PooledEM, State]:
+    """Halve the largest components of a finished run, which hardly lowers its likelihood."""
+    shapes, groups, last = (
+        state.transform.shapes,
+        state.responsibilities[0],
+        state.parameters,
+    )
+    rows, weights, before = (
+        replace(em.rows, is_exact=False),
+        em.rows.weights,
+        len(groups),
+    )
+    view = views(rows, Transform.of(rows, shapes).values[0], weights)[0]
+    halves = _halves(view, groups, weights, np.random.default_rng(0))
+    largest = (-last.weights[0]).argsort(kind="stable")[: count - before]
+    sources = np.r_[:before, largest]
+    groups = np.vstack([groups, halves[before + largest]])
+    groups[largest] = halves[largest]
+    # Hidden cells are filled by the component that a half comes from.
+    parents = replace(
+        last, means=last.means[:, sources], whiteners=last.whiteners[:, sources]
+    )
+    em = replace(em, rows=replace(rows, is_exact=True))
+    moments = moments_of(em.rows, state.transform, groups[None], parents)
+    return em, em.update(moments, state.transform, last)
 
 
 def _merged(em: PooledEM, state: State, n_components: int) -> Floats:
