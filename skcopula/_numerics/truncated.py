@@ -52,6 +52,7 @@ def interval_moments(lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floa
         at_near, at_far = np.exp(-0.5 * near**2) * scale, np.exp(-0.5 * far**2) * scale
         mean = at_far - at_near
         variance = 1 + far * at_far - near * at_near - mean**2
+        side = lower + upper
     if (cancels := (near < -20) | (near - far < 1e-3)).any():
         near, far = near[cancels], far[cancels]
         log_probability[cancels] = log_normal_interval(far, near)
@@ -62,7 +63,7 @@ def interval_moments(lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floa
         offset = (masses * steps).sum(axis=1)
         mean[cancels] = near - offset
         variance[cancels] = (masses * steps**2).sum(axis=1) - offset**2
-    return log_probability, np.where(lower > -upper, -mean, mean), variance
+    return log_probability, np.copysign(mean, side), variance
 
 
 def cell_means(z: Intervals) -> Floats:

@@ -40,7 +40,7 @@ from skcopula.margins._specification import spread_over_columns
 _MOST_JOINED = 4
 # A smaller component would reproduce its rows.
 _FEWEST_ROWS = 3
-# Averaged fits gain nothing from more exact optima.
+# Predictions and draws gain nothing from more exact optima.
 _LEAST_TOL = 1e-2
 
 
@@ -93,7 +93,7 @@ def _fit_mixture(mixture: Any, data: Dataset, plan: Plan, is_planned: bool) -> A
         "refines_families": not is_planned,
         "is_robust": plan.is_robust,
         "shortens_tails": plan.shortens_tails,
-        "search_tol": mixture.tol if is_planned and plan.n_models > 1 else 0.0,
+        "search_tol": mixture.tol if is_planned else 0.0,
     }
     unknown = np.full(len(data.weights), UNKNOWN)
     if not is_planned:

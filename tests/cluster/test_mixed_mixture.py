@@ -112,7 +112,7 @@ def test_a_missing_cell_is_integrated_out(mixture):
 
 
 def test_dependence_alone_separates_ratings():
-    X, y = ratings()
+    X, y = ratings(1000)
     fitted = CopulaMixture(2, random_state=0).fit(X)
     assert adjusted_rand_score(y, fitted.labels_) > 0.25
     correlations = sorted(c.copula_.corr_[0, 1] for c in fitted.components_)

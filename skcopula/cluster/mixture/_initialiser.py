@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from skcopula._utils.progress import silence
 from skcopula._utils.typing import Floats
 from skcopula.cluster.mixture import _constants as constants
 from skcopula.cluster.mixture._arguments import Settings
@@ -199,8 +198,7 @@ class Initialiser:
             return None
 
         def exactly(runs: State) -> State:
-            with silence():
-                return em.exact_run(take_runs(runs, [0]), 1, 0.0, moves_shapes=False)[0]
+            return em.exact_start(take_runs(runs, [0]), 1)[1]
 
         state = search.continued(state)
         if self.settings.init == "auto" and not search.is_costly:

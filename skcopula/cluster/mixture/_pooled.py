@@ -191,14 +191,27 @@ class PooledEM:
             ),
         )
 
-    def exact_run(
-        self, state: State, max_iter: int, tol: float, moves_shapes: bool
-    ) -> tuple[State, Trace]:
+    def exact_start(self, state: State, n_steps: int) -> tuple[PooledEM, State]:
+        """Go over to the exact likelihood, and choose the prior again after some steps.
+
+        Taken as points, intervals make components look alike and the prior too strong.
+        """
+        if self.rows.is_exact:
+            return self, state
+        exact = replace(self, rows=replace(self.rows, is_exact=True))
+        if not self.rows.cells.is_exact and self.rows.cells.interval_cells.any():
+            transform = Transform.of(exact.rows, state.transform.shapes)
+            state = replace(state, transform=transform)
+            for _ in range(n_steps):
+                state = exact.step(state)
+            state = exact.update(state.moments, transform, None, state.posterior)
+        return exact, state
+
+    def converge(
+        self, state: State, max_iter: int, tol: float, moves_shapes: bool = True
+    ) -> Fit:
         """Run EM on the exact likelihood, with the prior and the set of shapes held."""
         rows, free = self.rows, (state.transform.shapes[0] != 0) & moves_shapes
-        exact = (
-            self if rows.is_exact else replace(self, rows=replace(rows, is_exact=True))
-        )
         error, encoding, factor = 0.0, rows.encoding, self._tolerance_factor(state)
         if not rows.cells.is_exact and (is_interval := rows.cells.interval_cells).any():
             # Shapes from intervals taken as points are good enough, except under censoring.
@@ -208,22 +221,12 @@ class PooledEM:
             # The mean of a column that is constant in a cluster creeps outward for ever.
             factor *= max(is_interval.sum(axis=0) @ rows.weights / rows.total, 1.0)
             error = error_of_e_step(is_interval.T, rows.weights)
-            if exact is not self:
-                # Taken as points, they make components look alike and the prior too strong.
-                transform = Transform.of(exact.rows, state.transform.shapes)
-                state = exact.step(exact.step(replace(state, transform=transform)))
-                state = exact.update(state.moments, transform, None, state.posterior)
+        exact, state = self.exact_start(state, 2)
 
         def step(current: State) -> State:
             return exact.step(current, None if current.loglik is None else free)
 
-        return run_em(step, state, max_iter, tol * factor, error)
-
-    def converge(
-        self, state: State, max_iter: int, tol: float, moves_shapes: bool = True
-    ) -> Fit:
-        """Return the result of :meth:`exact_run`."""
-        state, trace = self.exact_run(state, max_iter, tol, moves_shapes)
+        state, trace = run_em(step, state, max_iter, tol * factor, error)
         assert state.posterior is not None
         objectives, logliks = (
             [float(x[0]) for x in xs] for xs in (trace.objectives, trace.logliks)

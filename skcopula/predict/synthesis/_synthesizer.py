@@ -37,7 +37,7 @@ _PLAN = Plan(
     shortens_tails=True,
 )
 # Trees draw the ratings and counts that have at most this many values, as well as categories.
-_MOST_LEVELS, _N_TREES = 20, 10
+_MOST_LEVELS, _N_TREES = 20, 5
 # Smaller leaves would give their training rows away.
 _LEAF_ROWS = 3
 # The draws that show which columns need trees.
