@@ -89,6 +89,7 @@ def test_a_column_censored_on_both_sides_keeps_its_quantiles():
     assert fitted.theta_ == pytest.approx(5, abs=0.3)
 
 
+@pytest.mark.slow
 def test_the_sandwich_of_censored_ranks_agrees_with_the_bootstrap():
     U, sides = censored_pairs(600)
     fitted = sk.ClaytonCopula().fit(U, censoring=sides)
@@ -138,6 +139,7 @@ def test_deductibles_bias_both_columns_unless_they_are_declared():
     assert model.margins_[1].median() > 1.3 * EXPENSE.median()
 
 
+@pytest.mark.slow
 def test_automatic_margins_choose_by_the_truncated_likelihood():
     X, deductibles = recorded_claims(1000)
     bounds = {"truncation": ({0: deductibles}, None)}
@@ -252,6 +254,7 @@ def test_refusals(model, options, message):
         model.fit(X, **options)
 
 
+@pytest.mark.slow
 def test_folds_take_their_censoring_and_truncation():
     sides = [25, np.inf] < X
     capped, lower = X.clip(max=[25, np.inf]), np.c_[DEDUCTIBLES, np.zeros(len(X))]

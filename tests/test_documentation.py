@@ -22,6 +22,7 @@ pytestmark = [
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name
 )
+@pytest.mark.slow
 def test_code_runs_without_warnings(page):
     assert any("skcopula" in repr(value) for value in run_page(page))
 

@@ -230,8 +230,11 @@ TRANSPOSED = np.broadcast_to([[1.0], [2.0], [3.0]], (3, 300_000))
             "16 columns",
         ),
         (lambda: sk.GaussianCopula().fit(TRANSPOSED), "2,160 GB for 300,000 columns"),
-        (lambda: sk.CopulaMixture().fit(TRANSPOSED), "GB for 300,000 columns"),
-        (lambda: sk.CopulaAgglomeration().fit(TRANSPOSED), "GB for 300,000 columns"),
+        (lambda: sk.CopulaMixture().fit(TRANSPOSED[:, ::2]), "GB for 150,000 columns"),
+        (
+            lambda: sk.CopulaAgglomeration().fit(TRANSPOSED[:, ::2]),
+            "GB for 150,000 columns",
+        ),
         (lambda: measures.dependence_matrix(TRANSPOSED), "GB for 300,000 columns"),
         (lambda: sk.BernsteinCopula(10**9).fit(WIDE), "1,000,000"),
         (

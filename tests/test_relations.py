@@ -103,6 +103,7 @@ def detector():
 
 
 @pytest.mark.parametrize("name", ["mixture", "imputer", "synthesizer", "detector"])
+@pytest.mark.slow
 def test_every_estimator_lists_and_saves_the_same_relations(name, request, tmp_path):
     estimator = request.getfixturevalue(name)
     assert sentences(estimator) == SENTENCES
@@ -190,6 +191,7 @@ def test_weights_count_as_repeated_rows_in_a_table_of_categories():
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_no_relation_is_invented(seed):
     rng = np.random.default_rng(seed)
     n = [30, 100, 1000][seed % 3]

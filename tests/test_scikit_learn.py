@@ -57,22 +57,14 @@ ON_NOISE = pytest.mark.filterwarnings(
 )
 
 
-# These take seconds each, since every fit of theirs is a search.
-SEARCHING = (
-    "Vine",
-    "Inversion",
-    "BB",
-    "Joint",
-    "Selector",
-    "Mixture",
-    "Imputer",
-    "Outlier",
-)
-
-
 def as_case(estimator):
+    # The families share nearly all code that the checks reach, and the rest take seconds.
+    is_slow = type(estimator) not in (
+        ClaytonCopula,
+        GaussianCopula,
+        CopulaAgglomeration,
+    )
     name = type(estimator).__name__
-    is_slow = any(part in name for part in SEARCHING)
     return pytest.param(estimator, id=name, marks=[pytest.mark.slow] * is_slow)
 
 

@@ -213,7 +213,9 @@ def find_linear_column(
         return fit
     # Complete rows alone are biased if gaps depend on y, so the others are imputed in turn.
     for step in range(_N_STEPS):
-        drawn = fit.draw(rows[~is_complete], models[step % len(models)], propose, rng)
+        # The smaller half of the mixtures takes a third of the time.
+        model = models[step % max(len(models) // 2, 1)]
+        drawn = fit.draw(rows[~is_complete], model, propose, rng)
         chain.append(fit := fit.refitted(np.vstack([complete, drawn])))
     estimates = np.array([own.estimates for own in chain[_BURN_IN:]])
     between = (estimates - estimates.mean(axis=0)).T / np.sqrt(len(estimates) - 1)

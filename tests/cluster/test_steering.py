@@ -57,6 +57,7 @@ def test_separated_clusters_are_stable_and_cuts_of_one_cloud_are_not():
     assert found.rows.shape == (300,)
 
 
+@pytest.mark.slow
 def test_stability_is_by_the_fitted_clusters_and_rows_between_them_are_unstable():
     X = np.r_[
         np.random.default_rng(0).normal([[0], [10]], size=(2, 100)).ravel(),

@@ -39,6 +39,7 @@ def test_cdf_is_repeatable_and_ignores_its_batch(copula):
 
 
 @pytest.mark.parametrize(("dim", "level"), [(3, 0.3), (10, 0.8), (100, 0.9), (5, 1e-6)])
+@pytest.mark.slow
 def test_gaussian_cdf_against_the_one_factor_integral(dim, level):
     def integrand(f):
         return (

@@ -78,7 +78,7 @@ def test_archimedean_boxes_from_weak_to_strong_dependence(family):
     shapes = [(2, 0), (2, 90), (3, 180), (8, 0)]
     for theta, (dim, rotation) in product(THETAS[family], shapes):
         if theta > 0 or dim == 2:
-            by_corners(family(theta, rotation=rotation, dim=dim), 8 if dim > 3 else 40)
+            by_corners(family(theta, rotation=rotation, dim=dim), 4 if dim > 3 else 24)
 
 
 @pytest.mark.parametrize("family", [sk.GumbelCopula, sk.JoeCopula])

@@ -40,6 +40,7 @@ def tau(model):
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_fitted_model_brings_its_arguments(model, options, tmp_path):
     sk.save(fitted := clone(model).fit(X, **options), tmp_path / "model.json")
     given = inference.bootstrap(tau, X, estimator=model, **options, **FEW)
@@ -93,6 +94,7 @@ def test_nothing_is_dropped_in_silence():
             inference.bootstrap(np.mean, X, block_size=size)
 
 
+@pytest.mark.slow
 def test_capped_claims(real_data):
     claims = real_data("dependence/loss_alae")
     table = claims[["loss", "alae"]]

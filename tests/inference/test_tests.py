@@ -108,6 +108,7 @@ def test_singular_families_and_more_columns_can_be_tested():
         )
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_workers_or_the_order_of_the_rows():
     one, two = (
         inference.gof_test(

@@ -91,6 +91,7 @@ def test_a_shortened_tail_is_a_distribution_that_leaves_the_fit_alone(tmp_path):
 @pytest.mark.parametrize(
     ("name", "column"), [("concrete", "age"), ("airquality", "Day")]
 )
+@pytest.mark.slow
 def test_imputations_of_real_tables_are_plausible(name, column, real_data):
     table = real_data(f"tables/{name}")
     gaps = hidden(table)

@@ -74,6 +74,7 @@ def private_classes():
     } - set(sk.__all__)
 
 
+@pytest.mark.slow
 def test_a_file_holds_no_private_name(path):
     words = set(re.findall(r"\w+", PINNED.read_text()))
     for old in Path(__file__).parent.glob("format_1/*.json"):

@@ -47,14 +47,15 @@ class Search:
         charge = np.minimum(overlap, constants.HEAVY_OVERLAP) * np.log(
             self.n_components
         )
-        # A run with a component that is too small comes last.
+        # A run comes last if a component is too small, or the likeliest for no row.
+        wins = (posterior >= posterior.max(axis=1, keepdims=True)).any(axis=2)
         least = max(
             2, constants.NEARLY_LARGE_ENOUGH * self.em.least_share * self.em.rows.total
         )
         return (
             state.objective
             - charge * self.charges_overlap
-            - 1e6 * (state.moments.sizes.min(axis=1) < least)
+            - 1e6 * ((state.moments.sizes < least) | ~wins).any(axis=1)
         )
 
     def leads(self, challenger: State, incumbent: State) -> bool:
