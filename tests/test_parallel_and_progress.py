@@ -10,7 +10,7 @@ import joblib
 import numpy as np
 import pytest
 import threadpoolctl
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import qmc
 from sklearn.base import is_classifier
 
@@ -200,8 +200,17 @@ LONG_FITS = [
 ]
 
 
+WITHOUT_CALLBACKS = [
+    (sk.JointDistribution(margins="norm"), "margin 2/2"),
+    (sk.CopulaRegressor(), "margin 3/3"),
+    (sk.CopulaOutlierDetector(sk.CopulaMixture([1, 2])), "model 2/2"),
+    (sk.CopulaImputer(sk.CopulaMixture([1, 2])), "model 2/2"),
+    (sk.CopulaSynthesizer(sk.CopulaMixture([1, 2])), "model 2/2"),
+]
+
+
 @pytest.mark.parametrize(
-    ("estimator", "line"), LONG_FITS, ids=lambda v: type(v).__name__
+    ("estimator", "line"), LONG_FITS + WITHOUT_CALLBACKS, ids=lambda v: type(v).__name__
 )
 def test_verbose(estimator, line, capsys):
     for verbose in (0, 2):
@@ -209,6 +218,19 @@ def test_verbose(estimator, line, capsys):
         assert (
             f"[{type(estimator).__name__}] {line}, " in capsys.readouterr().out
         ) == bool(verbose)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("counts", [range(1, 6), "auto"])
+def test_workers_that_share_the_counts_change_nothing(counts):
+    table = sk.datasets.make_copula_blobs(400, random_state=0)[0]
+    table[:, 0] = np.digitize(table[:, 0], np.quantile(table[:, 0], [0.2, 0.5, 0.8]))
+    one, two = (
+        sk.CopulaMixture(counts, n_jobs=n, random_state=0).fit(table) for n in (1, 2)
+    )
+    assert len(one.results_["bic"]) > 3
+    assert one.results_ == two.results_
+    assert_array_equal(one.predict_proba(table), two.predict_proba(table))
 
 
 def test_verbose_functions(capsys):

@@ -19,6 +19,7 @@ from skcopula._core.laws.law import CopulaLaw
 from skcopula._core.likelihood import merge_intervals
 from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.truncated import cell_means
+from skcopula._utils.progress import steps
 from skcopula._utils.typing import Floats
 from skcopula.margins._empirical import EmpiricalMargin, learn_observed, to_cell_scores
 
@@ -95,7 +96,7 @@ def fit_with_missing(
     n_distinct = max(len(merge_intervals(z, weights)[1]), 100)
     for _ in range(2):  # once more if the corrected margins select another family
         family, is_settled, step = estimate.family, False, np.inf
-        for _ in range(_MOST_ROUNDS):
+        for _ in steps(range(_MOST_ROUNDS), "EM iteration", _MOST_ROUNDS):
             pseudo = missing_pseudo_values(estimate.law, z, weights)
             for j in columns:
                 current[j] = refit(j, current[j], *pseudo[j])

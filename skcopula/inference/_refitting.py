@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 
 from skcopula._core.estimate import Training
 from skcopula._core.scoring import CensoredDensityEstimator
@@ -45,6 +46,9 @@ def inherited_arguments(
     model: Any, data: Dataset, given: Iterable[str]
 ) -> dict[str, Any]:
     """Return those arguments of a model's fit that are not given, if these are its rows."""
+    if isinstance(model, Pipeline):
+        cure = "Pass its last step, with the table that this step was fitted to."
+        require_plain_fit(model[-1], "bootstrap of a Pipeline", cure)
     if (training := _kept_rows(model)) is None:
         return {}
     lacking = {k: v for k, v in training.arguments().items() if k not in given}

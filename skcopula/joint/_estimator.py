@@ -35,6 +35,7 @@ from skcopula._data import (
 from skcopula._numerics.intervals import Intervals, as_intervals
 from skcopula._utils.arguments import check_generator, check_option, is_auto
 from skcopula._utils.fitted import FitIsOptionalMixin
+from skcopula._utils.progress import reporting
 from skcopula._utils.rollback import all_or_nothing
 from skcopula._utils.typing import Floats, Seed, Table
 from skcopula.base import BaseCopula, check_copula_argument
@@ -85,6 +86,8 @@ class JointDistribution(FitIsOptionalMixin, CensoredDensityEstimator):
         (dates, timestamps and durations) or "id" (a column that is not modelled): one
         for all columns, a list, or a dict by name or position. "auto" infers the type from
         the dtype and the values, unless ``margins`` names a margin for the column.
+    verbose : int, default=0
+        1 prints the progress of a fit about once a second, and 2 prints every step.
 
     Attributes
     ----------
@@ -131,11 +134,13 @@ class JointDistribution(FitIsOptionalMixin, CensoredDensityEstimator):
         *,
         method: str = "ifm",
         column_types: Any = "auto",
+        verbose: int = 0,
     ) -> None:
         self.copula = copula
         self.margins = margins
         self.method = method
         self.column_types = column_types
+        self.verbose = verbose
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -184,7 +189,8 @@ class JointDistribution(FitIsOptionalMixin, CensoredDensityEstimator):
             truncation=truncation,
             column_types=self.column_types,
         )
-        return self._fit_table(data)
+        with reporting(type(self).__name__, self.verbose):
+            return self._fit_table(data)
 
     def _fit_table(self, data: Dataset) -> JointDistribution:
         """Fit to a table that was read with its types."""

@@ -14,6 +14,7 @@ from skcopula._data import Schema, name_column
 from skcopula._numerics.criteria import bic_penalty
 from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.ranks import frequencies
+from skcopula._utils.progress import steps
 from skcopula._utils.typing import Floats
 from skcopula._utils.warnings import warn
 from skcopula.margins._automatic import AutomaticFamily
@@ -153,7 +154,7 @@ class MarginalFit:
             else []
         )
         fits: list[_ColumnFit | None] = []
-        for j, specification in enumerate(wanted):
+        for j, specification in enumerate(steps(wanted, "margin", len(wanted))):
             own, shares = cells[:, j], weights
             if cells.is_exact:
                 x = np.ascontiguousarray(own.lower)

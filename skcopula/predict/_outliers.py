@@ -16,6 +16,7 @@ from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.logspace import logsumexp
 from skcopula._relations import BROKEN_RULE, known_values
 from skcopula._utils.arguments import is_auto, is_number
+from skcopula._utils.progress import reporting
 from skcopula._utils.rollback import all_or_nothing
 from skcopula._utils.typing import Floats, Integers, Mask, Seed, Table
 from skcopula.cluster.mixture._model import MixtureModel
@@ -106,6 +107,8 @@ class CopulaOutlierDetector(OutlierMixin, TableEstimator):
         flag categories that the model gives to one row in 200.
     random_state : int, RandomState or Generator, optional
         Seeds the fit.
+    verbose : int, default=0
+        1 prints the progress of a fit about once a second, and 2 prints every step.
 
     Attributes
     ----------
@@ -148,12 +151,14 @@ class CopulaOutlierDetector(OutlierMixin, TableEstimator):
         relations: str | None = "auto",
         contamination: float | str = "auto",
         random_state: Seed = None,
+        verbose: int = 0,
     ) -> None:
         self.model = model
         self.column_types = column_types
         self.relations = relations
         self.contamination = contamination
         self.random_state = random_state
+        self.verbose = verbose
 
     def _check_table(self, data: Dataset) -> None:
         share: Any = self.contamination
@@ -179,7 +184,8 @@ class CopulaOutlierDetector(OutlierMixin, TableEstimator):
         -------
         self
         """
-        cells = self._fit_models(X, _PLAN).cells
+        with reporting(type(self).__name__, self.verbose):
+            cells = self._fit_models(X, _PLAN).cells
         scores, is_broken = self._assess(cells)
         # Rows outside a named margin's support score −inf, which has no quantiles.
         lower, upper = np.quantile(scores := np.maximum(scores, -1e300), [0.25, 0.75])

@@ -26,6 +26,7 @@ from skcopula._data import (
 )
 from skcopula._numerics.intervals import Intervals
 from skcopula._utils.arguments import check_probability, is_auto
+from skcopula._utils.progress import reporting
 from skcopula._utils.rollback import all_or_nothing
 from skcopula._utils.typing import Floats, Integers, Table
 from skcopula._utils.warnings import warn
@@ -112,6 +113,8 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
     column_types : str, list or dict, default="auto"
         The types of the features, as for :class:`JointDistribution`. That of y is
         inferred, unless this is "continuous" or y's margin is a named family.
+    verbose : int, default=0
+        1 prints the progress of a fit about once a second, and 2 prints every step.
 
     Attributes
     ----------
@@ -151,11 +154,13 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
         *,
         quantile: float | None = None,
         column_types: Any = "auto",
+        verbose: int = 0,
     ) -> None:
         self.copula = copula
         self.margins = margins
         self.quantile = quantile
         self.column_types = column_types
+        self.verbose = verbose
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -179,6 +184,10 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):
         -------
         self
         """
+        with reporting(type(self).__name__, self.verbose):
+            return self._fit(X, y, sample_weight)
+
+    def _fit(self, X: Table, y: Any, sample_weight: Any) -> CopulaRegressor:
         if self.quantile is not None:
             check_probability("quantile", self.quantile)
         margins, types, is_mixture = self.margins, self.column_types, False

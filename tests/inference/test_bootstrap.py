@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
 import skcopula as sk
 from skcopula import inference, risk
@@ -47,6 +48,12 @@ def test_a_fitted_model_brings_its_arguments(model, options, tmp_path):
     assert given["estimate"] == [tau(fitted)] != [tau(clone(model).fit(X))]
     for same in (fitted, sk.load(tmp_path / "model.json")):
         assert inference.bootstrap(tau, X, estimator=same, **FEW) == given
+
+
+def test_a_pipeline_does_not_lose_its_censoring():
+    fitted = Pipeline([("copula", sk.GumbelCopula())]).fit(X, copula__censoring=SIDES)
+    with pytest.raises(ValueError, match="censoring"):
+        inference.bootstrap(lambda fit: tau(fit[-1]), X, estimator=fitted, **FEW)
 
 
 @pytest.mark.parametrize("block_size", [None, 7])

@@ -1,3 +1,6 @@
+from functools import partial
+
+import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,6 +12,10 @@ from skcopula.margins._column import Column
 from skcopula.margins._johnson import JohnsonFamily
 from skcopula.margins._johnson_fit import ShapeProblem
 from skcopula.margins._johnson_table import StandardTable, TransformedTable
+from skcopula.margins._johnson_transform import (
+    johnson_su_derivatives,
+    johnson_su_transform,
+)
 
 
 def fit(margin, x, weights=None):
@@ -146,6 +153,26 @@ def test_johnson_margin_is_scipys():
     same, x = stats.johnsonsu(**margin.params), np.array([-1e4, -3, 0.5, 1e7])
     assert_allclose(margin.logpdf(x), same.logpdf(x), rtol=1e-10)
     assert_allclose([margin.mean(), margin.std()], [same.mean(), same.std()])
+
+
+@pytest.mark.parametrize("shapes", [(0.8, 0.3), (-2.0, 0.0), (0.0, 1.5), (1e-7, 1e-12)])
+def test_derivatives_of_the_johnson_transform(shapes):
+    def log_slope(y, skew, weight):
+        return -mp.log((1 + skew * y) ** 2 + (weight + (skew / 10) ** 2) * y**2) / 2
+
+    def exact(y, order):
+        def of_log(t):
+            return mp.diff(partial(log_slope, t), shapes, order)
+
+        nodes = np.linspace(0, y, 7)
+        return mp.quad(
+            lambda t: of_log(t) * mp.exp(log_slope(t, *shapes)), nodes
+        ), of_log(y)
+
+    y, given = np.array([-3.0, 0.2, 1.5]), np.array(shapes)
+    found = johnson_su_derivatives(y, given, johnson_su_transform(y, given)[0])
+    expected = [[exact(x, order) for x in y] for order in [(1, 0), (0, 1)]]
+    assert_allclose(found, np.array(expected, float).transpose(2, 0, 1), rtol=1e-5)
 
 
 def test_johnson_fit_is_close_to_scipys_maximum():

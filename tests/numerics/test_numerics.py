@@ -6,6 +6,7 @@ from scipy import stats
 
 from skcopula._numerics import logspace, ranks, student, truncated
 from skcopula._numerics.correlation import invert_many, wishart_evidence
+from skcopula._numerics.points import ScorePoints
 from skcopula._numerics.solvers import maximise_scalar
 
 
@@ -143,3 +144,12 @@ def test_normal_rectangles(corr, box):
     lower, upper = np.array([[box[::2]], [box[1::2]]], dtype=float)
     ours = truncated.log_box(lower, upper, np.array([[[1, corr], [corr, 1]]]))[0]
     assert ours == pytest.approx(float(exact), abs=1e-8)
+
+
+def test_log_tails_of_normal_scores():
+    z = np.array([-1e3, -38.0, -30.1, -29.9, -1e-9, 0.0, 0.7, 8.3, 29.9, 37.0])
+    with mp.workdps(400):
+        exact = [float(mp.log(mp.ncdf(x))) for x in z]
+    assert_allclose(ScorePoints(z).log_lower, exact, rtol=1e-12)
+    assert_allclose(ScorePoints(-z).log_upper, exact, rtol=1e-12)
+    assert ScorePoints(np.array([-np.inf, np.inf])).log_lower.tolist() == [-np.inf, 0]

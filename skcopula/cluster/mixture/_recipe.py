@@ -270,7 +270,7 @@ class Recipe:
             return fit
         if (count := len(fit.posterior)) > 2 * len(last.posterior):
             return fit
-        em, state = split_largest(*last.pooled, count)
+        em, state = split_largest(last.pooled[0], last.pooled[1], count)
         split = em.converge(state, self.settings.max_iter, self.settings.tol)
         split = self.extend_to_all_rows(self.refine_families(split))
         return self.numbered(split) if split.loglik > fit.loglik else fit
