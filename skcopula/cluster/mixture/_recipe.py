@@ -253,7 +253,7 @@ class Recipe:
             and self._is_searched
             and self.settings.shared_margins is not True
         ):
-            for count in counts[counts[0] == 1 :]:
+            for count in (count for count in counts if count > 2):
                 self._searcher.first_optima(count, np.random.default_rng(seed))
         fits = (
             [tasks[0]()] if len(tasks) == 1 else list(run_tasks(tasks, n_jobs, "fit"))
