@@ -281,6 +281,19 @@ def test_filled_cells_keep_the_relations_in_both_directions(imputer):
     assert upper.max() <= 29
 
 
+def test_an_interval_allows_for_the_rounding_of_a_formula():
+    a, b = np.random.default_rng(0).normal(50, 10, (2, 300))
+    table = pd.DataFrame({"a": a, "b": b, "sum": a + b}).round(2)
+    imputer = sk.CopulaImputer(sk.CopulaMixture(1), random_state=0).fit(table)
+    assert len(imputer.relations_) == 1
+    for name, truth in table.items():
+        lower, upper = (
+            x[name] for x in imputer.predict_interval(table.assign(**{name: np.nan}))
+        )
+        assert truth.between(lower, upper).all()
+        assert (upper - lower).max() < 0.05
+
+
 @pytest.mark.parametrize(
     ("name", "value"),
     [("region", "r1"), ("total", 30.01), ("messages", 31), ("band", "old")],

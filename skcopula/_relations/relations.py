@@ -50,7 +50,7 @@ class Relations:
         return [rule.columns[0] for rule in self.rules if rule.determines]
 
     @property
-    def formulas(self) -> list[Rule]:
+    def formulas(self) -> list[Equation | Product]:
         """The sums, products and ratios."""
         return [rule for rule in self.rules if isinstance(rule, Equation | Product)]
 
@@ -107,6 +107,21 @@ class Relations:
                         rows[index, j] = x = self._written(rule, j, own, x)
                         has_changed |= not np.isnan(x).all()
         return rows
+
+    def furthest(self, rows: Floats, sign: float) -> Floats:
+        """Move each cell of a formula as far down (−1) or up (+1) as its rounding allows."""
+        slack, moved = np.full(rows.shape, np.nan), np.array(rows)
+        for rule in self.formulas:
+            for j in rule.columns:
+                own = np.where(rule.applies(rows), rule.slack(j, rows), np.nan)
+                slack[:, j] = np.fmin(slack[:, j], own)
+        for j in np.flatnonzero(np.isfinite(slack).any(axis=0)).tolist():
+            unit, own = self._unit(j), slack[:, j]
+            own = sign * (np.floor(own / unit) * unit if unit else own)
+            x = round_to_grid(rows[:, j] + own, *self.grids[j])
+            x = x if self.is_signed[j] else np.maximum(x, np.minimum(rows[:, j], 0.0))
+            moved[:, j] = np.where(np.isfinite(own) & (own != 0), x, rows[:, j])
+        return moved
 
     def narrow(self, cells: Intervals, with_orders: bool = True) -> Intervals:
         """Return cells with the values that they imply, and within the limits that they set."""

@@ -68,6 +68,12 @@ class Equation(Rule):
         """Return how far the sum is from the constant, and how far it may be."""
         return abs(self.residuals(rows)), self.tolerance
 
+    def slack(self, j: int, rows: Floats) -> Floats:
+        """Return how far rounding lets column j be from the solution for it."""
+        return np.full(
+            len(rows), self.tolerance / abs(self.coefficients[self.columns.index(j)])
+        )
+
     def broken(self, rows: Floats) -> Mask:
         return np.greater(*self.errors(rows))
 
@@ -99,6 +105,12 @@ class Product(Rule):
         slack = np.multiply(np.abs(self.powers), self.tolerances[1:])
         relative = 1e-6 + np.where(x[:, 1:] == 0, 0, slack / abs(x[:, 1:])).sum(axis=1)
         return abs(x[:, 0] - product), self.tolerances[0] + relative * abs(product)
+
+    @np.errstate(all="ignore")
+    def slack(self, j: int, rows: Floats) -> Floats:
+        """Return how far rounding lets column j be from the solution for it."""
+        power = (1, *self.powers)[self.columns.index(j)]
+        return abs(self.errors(rows)[1] / rows[:, self.columns[0]] * rows[:, j] / power)
 
     def broken(self, rows: Floats) -> Mask:
         return np.greater(*self.errors(rows))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -23,7 +23,7 @@ from skcopula._numerics.blocks import row_blocks
 from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.points import ScorePoints
 from skcopula._numerics.solvers import maximise_quasi_newton
-from skcopula._utils.typing import Floats
+from skcopula._utils.typing import Floats, Integers
 from skcopula.base import BaseCopula, check_copula_argument
 from skcopula.families._independence import IndependenceCopula
 from skcopula.families.elliptical._gaussian import GaussianCopula
@@ -31,6 +31,8 @@ from skcopula.joint._model import JointModel, evaluate_margins, margin_intervals
 from skcopula.margins._margin import Margin
 
 _STEP = 1e-5
+# Rows whose gradients stay in the cache.
+_BLOCK = 2**12
 
 
 def unfitted_copy(copula: Any, dim: int) -> BaseCopula:
@@ -164,29 +166,48 @@ class JointFit:
         of_copula = logpdf_or_checkerboard(self.model.copula.law, self.points)
         return float(self.weights @ (self.evaluated[1] + of_copula))
 
-    @np.errstate(invalid="ignore")
-    def _row_gradients(self, rows: slice, size: int) -> Floats:
-        """Return the gradients by the margins' coordinates: (size, n_rows)."""
-        margins, copula, cells = self.model.margins, self.model.copula, self.cells[rows]
-        if self.evaluated is None:
-            bounds = self.truncation and self.truncation[rows]
-            ahead, behind = (
-                [
-                    JointModel(tuple(moved_margins(margins, step)), copula).loglik(
-                        cells, bounds
-                    )
-                    for step in length * np.eye(size)
-                ]
-                for length in (_STEP, -_STEP)
+    def _row_gradients(self, size: int) -> Iterator[tuple[Floats, Floats]]:
+        """Yield gradients by the margins' coordinates, (size, n_rows), with their weights."""
+        margins, cells, weights = self.model.margins, self.cells, self.weights
+        if self.evaluated is not None:
+            for at in row_blocks(len(cells), 1, _BLOCK):
+                is_whole = len(cells) <= _BLOCK  # its points have cached values
+                points = (
+                    self.points if is_whole else ScorePoints(self.points.scores[at])
+                )
+                yield self._of_points(points, cells.lower[at]), weights[at]
+            return
+        # A few gaps must not cost the complete rows their closed form.
+        is_point = cells.exact_cells.all(axis=1)
+        is_point &= self.truncation is None and not any(m._has_atoms for m in margins)
+        complete, others = np.flatnonzero(is_point), np.flatnonzero(~is_point)
+        for at in row_blocks(len(complete), 1, _BLOCK):
+            X = cells.lower[complete[at]]
+            yield (
+                self._of_points(evaluate_margins(margins, X)[0], X),
+                weights[complete[at]],
             )
-            return np.subtract(ahead, behind) / (2 * _STEP)
-        is_whole = len(cells) == len(self.cells)  # its points have cached values
-        points = self.points if is_whole else ScorePoints(self.points.scores[rows])
-        by_scores, parts = copula.law.logpdf_gradient(points), []
-        for column, margin in enumerate(margins):
-            of_scores, of_log_density = margin._derivatives(cells.lower[:, column])
+        for at in row_blocks(len(others), 1, 8 * _BLOCK):
+            yield self._by_differences(others[at], size), weights[others[at]]
+
+    @np.errstate(invalid="ignore")
+    def _of_points(self, points: ScorePoints, X: Floats) -> Floats:
+        by_scores, parts = self.model.copula.law.logpdf_gradient(points), []
+        for column, margin in enumerate(self.model.margins):
+            of_scores, of_log_density = margin._derivatives(X[:, column])
             parts.append(of_log_density + of_scores * by_scores[:, column])
         return np.concatenate(parts)
+
+    @np.errstate(invalid="ignore")
+    def _by_differences(self, rows: Integers, size: int) -> Floats:
+        cells, bounds = self.cells[rows], self.truncation and self.truncation[rows]
+
+        def loglik(step: Floats) -> Floats:
+            margins = tuple(moved_margins(self.model.margins, step))
+            return JointModel(margins, self.model.copula).loglik(cells, bounds)
+
+        changes = [loglik(step) - loglik(-step) for step in _STEP * np.eye(size)]
+        return np.array(changes) / (2 * _STEP)
 
     def maximised(self, n_steps: int, tolerance: float) -> tuple[JointFit, bool]:
         """Raise the joint likelihood by quasi-Newton steps in the margins' parameters.
@@ -201,13 +222,12 @@ class JointFit:
 
         def derivatives(fit: JointFit, with_products: bool) -> tuple[Floats, Floats]:
             gradient, products = np.zeros(size), np.zeros((size, size))
-            for block in row_blocks(len(weights), 1, 2**12):
+            for rows, own in fit._row_gradients(size):
                 # A row on the edge of a copula's support has no gradient.
-                rows = fit._row_gradients(block, size)
                 rows = np.nan_to_num(rows, copy=False, posinf=0.0, neginf=0.0)
-                gradient += rows @ weights[block]
+                gradient += rows @ own
                 if with_products:
-                    products += (rows * weights[block]) @ rows.T
+                    products += (rows * own) @ rows.T
             return gradient, products + 1e-9 * np.diag(
                 np.diag(products) + weights.sum()
             )

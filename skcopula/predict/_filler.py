@@ -105,7 +105,12 @@ class Filler:
         """Return a table for each level, with NaN in its missing nominal cells."""
         known = self.relations.deduce(rows)
         is_nominal = np.equal(self.schema.types or [], "nominal")
-        tables = np.tile(np.where(is_nominal, rows, known), (len(levels), 1, 1))
+        ends = (
+            self.relations.furthest(known, np.sign(level - 0.5)) for level in levels
+        )
+        tables = np.array(
+            [np.where(is_nominal | ~np.isnan(rows), rows, x) for x in ends]
+        )
         for index, j, cell in self._cells(known):
             tables[:, index, j] = [cell.quantile(level) for level in levels]
         limits = self.relations.narrow(self._bounded(known))

@@ -11,6 +11,7 @@ from sklearn.frozen import FrozenEstimator
 import skcopula as sk
 from skcopula._storage.files import checksum
 from tests.discovery import COPULAS, build, is_pairs_only
+from tests.margins.test_tails_and_heaps import spliced_quantiles
 
 TABLE = pd.DataFrame(
     np.exp(stats.norm.ppf(sk.GumbelCopula(1.8, dim=3).rvs(30, 0))).round(3),
@@ -85,6 +86,10 @@ RECIPES = {
     "joint-shapes": fitted(
         sk.JointDistribution(margins=["semiparametric", "auto", "gamma"]),
         TABLE.assign(größe=TABLE["a"] % 1 + 9 * (TABLE["c"] > 1), c=TABLE["c"] // 0.3),
+    ),
+    "joint-spliced": fitted(
+        sk.JointDistribution(),
+        spliced_quantiles(np.linspace(0.0002, 0.9998, 2500))[:, None],
     ),
     "joint-mixed": fitted(
         sk.JointDistribution(margins={"n": "poisson"}, column_types={"a": "inflated"}),

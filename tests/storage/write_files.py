@@ -18,13 +18,20 @@ FOLDER = Path(__file__).with_name("format_3")
 
 def as_record(X):
     if isinstance(X, pd.DataFrame):
-        return {"columns": X[:8].to_dict("list")}
+        dates = list(X.select_dtypes("datetimetz"))
+        return {
+            "columns": X[:8].astype(dict.fromkeys(dates, str)).to_dict("list"),
+            "dates": dates,
+        }
     return {"rows": X[:8].tolist()}
 
 
 def rows_of(record):
     if "columns" in record:
-        return pd.DataFrame(record["columns"])
+        X = pd.DataFrame(record["columns"])
+        return X.assign(
+            **{name: pd.to_datetime(X[name]) for name in record.get("dates", [])}
+        )
     return np.array(record["rows"])
 
 
@@ -50,5 +57,5 @@ def records():
 if __name__ == "__main__":
     FOLDER.mkdir()  # refuses to overwrite a release's files
     warnings.simplefilter("ignore")
-    lines = [json.dumps(record) + "\n" for record in records()]
+    lines = [json.dumps(record, default=str) + "\n" for record in records()]
     (FOLDER / "answers.jsonl").write_text("".join(lines))

@@ -1,4 +1,4 @@
-"""Files that version 0.2.0 wrote open, whole, and answer as they did there."""
+"""Files that versions 0.2.0 and 0.3.0 wrote open, whole, and answer as they did there."""
 
 import json
 from pathlib import Path
@@ -11,10 +11,14 @@ import skcopula as sk
 from tests.storage.models import answers, stored, walk
 from tests.storage.write_files import rows_of
 
-FOLDER = Path(__file__).with_name("format_2")
-PINNED = FOLDER.with_name("format_2_names.txt")
-LINES = (FOLDER / "answers.jsonl").read_text().splitlines()
-RECORDS = {record["name"]: record for record in map(json.loads, LINES)}
+HERE, FORMATS = Path(__file__).parent, ("format_2", "format_3")
+RECORDS = {
+    f"{folder}/{record['name']}": record
+    for folder in FORMATS
+    for record in map(
+        json.loads, (HERE / folder / "answers.jsonl").read_text().splitlines()
+    )
+}
 
 
 def assert_same(found, expected):
@@ -25,16 +29,18 @@ def assert_same(found, expected):
     ):
         try:
             numbers = float(own), float(wanted)
-        except ValueError:
-            assert own == wanted
+        except (TypeError, ValueError):
+            assert str(own) == str(wanted)
         else:
             assert_allclose(*numbers, rtol=1e-9, atol=1e-10)
 
 
-@pytest.mark.filterwarnings("ignore:.*tied at one value")
+@pytest.mark.filterwarnings(
+    "ignore:.*tied at one value", "ignore:This model was fitted with"
+)
 @pytest.mark.parametrize("name", RECORDS)
 def test_file_answers_as_it_did_and_loses_nothing(name, path):
-    record, original = RECORDS[name], FOLDER / f"{name}.json"
+    record, original = RECORDS[name], HERE / f"{name}.json"
     model = sk.load(original)
     found = answers(model, rows_of(record))
     assert found.keys() >= record["answers"].keys()
@@ -45,11 +51,17 @@ def test_file_answers_as_it_did_and_loses_nothing(name, path):
     assert fields <= {steps for steps, _ in walk(again)}
 
 
-def test_every_estimator_and_margin_is_in_a_file():
-    documents = (json.loads(path.read_text()) for path in FOLDER.glob("*.json"))
+@pytest.mark.parametrize("folder", FORMATS)
+def test_every_estimator_and_margin_is_in_a_file(folder):
+    documents = (
+        json.loads(path.read_text()) for path in (HERE / folder).glob("*.json")
+    )
     members = (member for d in documents for _, member in walk(d["model"]))
     tags = {member.get("type") for member in members if isinstance(member, dict)}
-    pinned = [line.split(": ") for line in PINNED.read_text().splitlines()]
+    pinned = [
+        line.split(": ")
+        for line in (HERE / f"{folder}_names.txt").read_text().splitlines()
+    ]
     wanted = {
         rest.split(" (")[0].strip()
         for group, rest in pinned
