@@ -39,7 +39,7 @@ N_MEDIUM_RUNS, N_LONG_RUNS = 5, 3
 HOPELESS, HOPELESS_CHALLENGER = 0.4, 0.15
 # A cycle that gains less than this no longer changes the ranking of the runs.
 SEARCH_TOL = 3e-4
-# With more than this of components × rows × columns², the search takes three starts only.
+# With more products than this in an iteration, the search takes three starts only.
 MOST_PRODUCTS = 5e6
 # Rounds of split and merge.
 MOST_MOVES = 4

@@ -105,7 +105,8 @@ class CopulaMixture(
         Most EM iterations, not counting those spent on the start and on choices.
     tol : float, default=1e-4
         EM stops when an iteration raises the mean log-likelihood, or the objective, by
-        less. It is multiplied by a row's mean number of correlated discrete cells.
+        less. In the pooled model it grows with a row's mean number of correlated discrete
+        cells, and where a parameter has under 20 rows.
     n_jobs : int, optional
         Number of workers. They share the numbers of components if there are several, and
         else the starts and the rows of a long table. It does not change the result.
