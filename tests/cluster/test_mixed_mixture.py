@@ -121,6 +121,15 @@ def test_dependence_alone_separates_ratings():
     assert np.exp(fitted.score_samples(grid)).sum() == pytest.approx(1, abs=5e-3)
 
 
+def test_a_long_table_of_ratings_has_its_weak_dependence_modelled():
+    rng, n = np.random.default_rng(1), 10_000
+    y = rng.integers(3, size=n)
+    z = 0.7 * rng.normal(size=(3, 8))[y] + rng.normal(size=(n, 8))
+    X = np.digitize(z + 0.55 * rng.normal(size=(n, 1)), [-1.3, -0.4, 0.4, 1.3])
+    # With the ratings independent within a cluster, the index is 0.65.
+    assert adjusted_rand_score(y, CopulaMixture(3, random_state=0).fit_predict(X)) > 0.8
+
+
 def test_one_component_has_the_polychoric_correlation():
     X = ratings(2000)[0][::2, :2]
     joint = sk.JointDistribution(GaussianCopula()).fit(X)

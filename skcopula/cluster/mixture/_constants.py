@@ -57,6 +57,8 @@ CLEAR_LEAD = 0.05
 # Discrete columns join the copula if that gains this much for each of their cells. Weaker
 # dependence is what tells their clusters apart, and must not be explained away.
 JOINING_GAIN = 0.025
+# Between these numbers of rows, that gain falls as 1/n: more rows tell the two apart.
+JOINING_ROWS = 2000, 10_000
 # A row costs the cube of its number of joined columns, and more than these take minutes.
 MOST_JOINED = 40
 

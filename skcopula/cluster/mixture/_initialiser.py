@@ -89,6 +89,13 @@ class Initialiser:
         """The same for the first search, in which columns only join if they must."""
         return np.inf if self.settings.joining_gain > -np.inf else self._fewest_joined
 
+    @cached_property
+    def _joining_gain(self) -> float:
+        """What a cell must gain by joining: less in a long table, which shows more."""
+        short, long = constants.JOINING_ROWS
+        n_rows = float(np.clip(self.table.rows.weights.sum(), short, long))
+        return self.settings.joining_gain * short / n_rows
+
     def em(self, rows: Rows, fewest_joined: float = np.inf) -> PooledEM:
         """Return the iterations of the search on some rows, which are encoded only once."""
         if (key := (rows, fewest_joined)) not in self._ems:
@@ -114,7 +121,7 @@ class Initialiser:
         if n_joined and is_joined is not False:
             state, needed = (
                 _held(em, groups),
-                0 if is_fixed else self.settings.joining_gain * n_joined,
+                0 if is_fixed else self._joining_gain * n_joined,
             )
             if is_joined or np.subtract(*_joined_and_independent(em, state)) > needed:
                 return em, state
@@ -191,7 +198,7 @@ class Initialiser:
         if not (n_joined := em.rows.encoding.is_joined.sum()) or dim < 2:
             return None
         # Two or three columns have few pairs in which to gain.
-        needed = self.settings.joining_gain * min(n_joined, dim * (dim - 1) / 4)
+        needed = self._joining_gain * min(n_joined, dim * (dim - 1) / 4)
         with_them, baseline = _joined_and_independent(em, state := _held(em, groups))
         # Dependence that is strong in other groups also shows a little in these.
         if with_them - baseline <= needed / 4:
