@@ -196,14 +196,13 @@ class Relations:
     def compute(self, rows: Floats, is_free: Mask) -> Floats:
         """Solve each formula whose result is held for a parent, and then force the rest."""
         rows, is_free = rows.copy(), is_free.copy()
-        for rule in reversed(self.formulas):
+        for formula in reversed(self.formulas):
+            result, *parents = formula.columns
             # The finest column leaves the least rounding error.
-            for j in sorted(rule.columns[1:], key=self._unit):
-                wanted = (
-                    ~is_free[:, rule.columns[0]] & is_free[:, j] & rule.broken(rows)
-                )
-                self._mend(rule, j, rows, wanted, True)
-                is_free[:, j] &= ~wanted | rule.broken(rows)
+            for j in sorted(parents, key=self._unit):
+                wanted = ~is_free[:, result] & is_free[:, j] & formula.broken(rows)
+                self._mend(formula, j, rows, wanted, True)
+                is_free[:, j] &= ~wanted | formula.broken(rows)
         for rule in self.rules:
             self._mend(rule, rule.columns[0], rows, is_free[:, rule.columns[0]], True)
         return rows
