@@ -535,7 +535,9 @@ FILES = sorted(
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 def test_real_tables_fit_score_sample_and_save(path, tmp_path):
     table = pd.read_csv(path)
-    table = table[:: 1 + table.size // 15_000]
+    # With the rows of the maxima, a column that is nearly all zeros still varies.
+    maxima = table.index.isin(table.select_dtypes("number").idxmax())
+    table = table[maxima | (table.index % (1 + table.size // 15_000) == 0)]
     model = sk.JointDistribution().fit(table)
     assert np.isfinite(model.score_samples(table[:200])).all()
     sk.save(model, tmp_path / "model.json")
