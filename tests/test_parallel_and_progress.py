@@ -203,6 +203,7 @@ LONG_FITS = [
 WITHOUT_CALLBACKS = [
     (sk.JointDistribution(margins="norm"), "margin 2/2"),
     (sk.CopulaRegressor(), "margin 3/3"),
+    (sk.VineCopula(), "tree 1/1"),
     (sk.CopulaOutlierDetector(sk.CopulaMixture([1, 2])), "model 2/2"),
     (sk.CopulaImputer(sk.CopulaMixture([1, 2])), "model 2/2"),
     (sk.CopulaSynthesizer(sk.CopulaMixture([1, 2])), "model 2/2"),

@@ -14,7 +14,9 @@ _NEW_SETTINGS: dict[str, Json] = {tag: {"relations": "auto"} for tag in _RELATED
 _NEW_SETTINGS["mixture"] |= {"adjust_for": None, "min_cluster_size": None}
 _NEW_SETTINGS["synthesizer"] |= {"verbose": 0}
 _NEW_SETTINGS["outlier-detector"] |= {"verbose": 0}
-_NEW_SETTINGS |= {tag: {"verbose": 0} for tag in ("joint-distribution", "regressor")}
+_NEW_SETTINGS |= {
+    tag: {"verbose": 0} for tag in ("joint-distribution", "regressor", "vine")
+}
 _NEW_SETTINGS["imputer"] |= {
     "bounds": None,
     "add_indicator": False,

@@ -12,6 +12,7 @@ from skcopula._numerics.intervals import Intervals
 from skcopula._numerics.points import UnitPoints, merge_points
 from skcopula._numerics.quadrature import fixed_scores, pick_by_weight
 from skcopula._utils.arguments import check_integer, check_option
+from skcopula._utils.progress import reporting
 from skcopula._utils.typing import Floats
 from skcopula.base import BaseCopula
 from skcopula.constructions._vine_cells import (
@@ -75,6 +76,8 @@ class VineCopula(BaseCopula):
         How each family is chosen.
     margins : {"empirical", "uniform"}, default="empirical"
         Whether ``fit`` gets raw data or points of the unit cube.
+    verbose : int, default=0
+        1 prints the progress of a fit about once a second, and 2 prints every tree.
 
     Attributes
     ----------
@@ -111,11 +114,13 @@ class VineCopula(BaseCopula):
         truncation: int | None = None,
         criterion: str = "bic",
         margins: str = "empirical",
+        verbose: int = 0,
     ) -> None:
         self.families = families
         self.truncation = truncation
         self.criterion = criterion
         self.margins = margins
+        self.verbose = verbose
 
     @property
     def vine_(self) -> Any:
@@ -190,11 +195,12 @@ class VineCopula(BaseCopula):
     ) -> Estimate:
         """Fit to rows as :class:`VineFit` takes them."""
         fit, dim = VineFit(U, weights), U.shape[1]
-        if options.start:  # EM keeps the trees and families that it has chosen
-            fit.refit(options.start["_text"])
-        else:
-            n_trees = min(self.truncation or dim, dim - 1)
-            fit.select(self.families or _DEFAULT_FAMILIES, self.criterion, n_trees)
+        with reporting(type(self).__name__, self.verbose):
+            if options.start:  # EM keeps the trees and families that it has chosen
+                fit.refit(options.start["_text"])
+            else:
+                n_trees = min(self.truncation or dim, dim - 1)
+                fit.select(self.families or _DEFAULT_FAMILIES, self.criterion, n_trees)
         warnings = []
         if len(weights) < _FEWEST_ROWS and (
             U.ndim == 2 or weights.sum() < _FEWEST_ROWS

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph
 
+from skcopula._utils.progress import steps
 from skcopula._utils.typing import Floats
 from skcopula.constructions._vine_law import computed, engine
 from skcopula.constructions._vine_pairs import (
@@ -111,7 +112,7 @@ class VineFit:
 
     def select(self, families: Sequence[str], criterion: str, n_trees: int) -> None:
         """Choose the trees and the families, and estimate the parameters."""
-        for _ in range(n_trees):
+        for _ in steps(range(n_trees), "tree", n_trees):
             edges = []
             for edge in self._spanning_tree():
                 U = self._arguments(edge)
@@ -121,7 +122,8 @@ class VineFit:
 
     def refit(self, text: str) -> None:
         """Estimate the parameters in the trees and families of an earlier vine."""
-        for tree in engine().Vinecop.from_json(text).get_trees():
+        trees = engine().Vinecop.from_json(text).get_trees()
+        for tree in steps(trees, "tree", len(trees)):
             edges = []
             for old in tree:
                 first, second = (label - 1 for label in old["conditioned"])
